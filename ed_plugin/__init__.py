@@ -1,0 +1,73 @@
+"""Economic dispatch for pandapower.
+
+The names in `__all__` are the public API. Every module below this one is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .dispatch import check_network as check_network
+    from .dispatch import run_dispatch as run_dispatch
+    from .dispatch import validate_dispatch as validate_dispatch
+    from .errors import ConvergenceError as ConvergenceError
+    from .errors import DispatchError as DispatchError
+    from .errors import DispatchWarning as DispatchWarning
+    from .errors import Finding as Finding
+    from .errors import InfeasibleError as InfeasibleError
+    from .errors import InputError as InputError
+    from .grid.create import create_fuel_cost as create_fuel_cost
+    from .grid.create import create_prohibited_zone as create_prohibited_zone
+    from .grid.create import create_valve_point_cost as create_valve_point_cost
+    from .grid.create import set_loss_coefficients as set_loss_coefficients
+    from .grid.create import set_ramp_limits as set_ramp_limits
+    from .grid.kron import derive_loss_coefficients as derive_loss_coefficients
+    from .model.options import IgamuSettings as IgamuSettings
+    from .model.options import Progress as Progress
+    from .model.problem import LossCoefficients as LossCoefficients
+    from .result import DispatchResult as DispatchResult
+    from .result import Status as Status
+    from .result import Validation as Validation
+    from .tables.dispatch import dispatch_units as dispatch_units
+
+# Names load on first use, so that `import ed_plugin` does not wait for pandapower or Numba.
+_HOMES = {
+    "check_network": "dispatch",
+    "run_dispatch": "dispatch",
+    "validate_dispatch": "dispatch",
+    "ConvergenceError": "errors",
+    "DispatchError": "errors",
+    "DispatchWarning": "errors",
+    "Finding": "errors",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "create_fuel_cost": "grid.create",
+    "create_prohibited_zone": "grid.create",
+    "create_valve_point_cost": "grid.create",
+    "set_loss_coefficients": "grid.create",
+    "set_ramp_limits": "grid.create",
+    "derive_loss_coefficients": "grid.kron",
+    "IgamuSettings": "model.options",
+    "Progress": "model.options",
+    "LossCoefficients": "model.problem",
+    "DispatchResult": "result",
+    "Status": "result",
+    "Validation": "result",
+    "dispatch_units": "tables.dispatch",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The `ed-plugin` command."""

@@ -1,0 +1,1 @@
+"""All that knows the tables of a pandapower net."""

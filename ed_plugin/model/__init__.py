@@ -1,0 +1,1 @@
+"""Cost curves, problems and solutions as plain arrays."""

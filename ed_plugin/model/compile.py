@@ -1,0 +1,77 @@
+"""The decorator that compiles a function with Numba, once per installation."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+logger = logging.getLogger("ed_plugin")
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call and keep the machine code on disk."""
+    # Numba renews its cache when a kernel's own file changes, but not when a kernel that it
+    # calls does. The name keys the cache, so it carries a checksum of all those files.
+    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder can be written to: compile in every process.
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _checksum(module_name: str) -> int:
+    module = sys.modules[module_name]
+    called = {value.__module__ for value in vars(module).values() if _is_kernel(value)}
+    checksum = zlib.crc32(Path(str(module.__file__)).read_bytes())
+    for name in sorted(called - {module_name}):
+        checksum = zlib.crc32(_checksum(name).to_bytes(4, "big"), checksum)
+    return checksum
+
+
+def _is_kernel(value: object) -> bool:
+    return numba.extending.is_jitted(value) and value.__module__.startswith("ed_plugin.")
+
+
+class _CompileWatch(event.Listener):
+    """Tells the user when kernels are compiled, and times it so that no time limit counts it."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._started = 0.0
+        self._told = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self._told and _is_kernel(compilation.data["dispatcher"]):
+            self._told = True
+            logger.warning("ed_plugin is compiling its solvers; this happens once per installation")
+        if self._depth == 0:
+            self._started = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, compilation: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._started
+
+
+_watch = _CompileWatch()
+event.register("numba:compile", _watch)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while Numba compiles."""
+    return time.perf_counter() - _watch.seconds

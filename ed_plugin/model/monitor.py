@@ -1,0 +1,77 @@
+"""The clock, the callback and the log of one dispatch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from .compile import clock
+from .options import Callback, Progress
+
+
+class Stage(NamedTuple):
+    """One row of `result.stages`. NaN stands for "none yet"."""
+
+    stage: str
+    cost: float
+    lower_bound: float
+    time_s: float
+    evaluations: int
+
+
+class Round(NamedTuple):
+    """One row of `result.history`: the best individual after a round of multiplier updating."""
+
+    round: int
+    cost: float
+    violation_mw: float
+    evaluations: int
+
+
+class Monitor:
+    """Searches call `report` between rounds and stop when it says so."""
+
+    def __init__(self, time_limit_s: float | None = None, callback: Callback | None = None) -> None:
+        self.stages: list[Stage] = []
+        self.history: list[Round] = []
+        self.interrupted = False
+        self._callback = callback
+        self._started = self._stage_started = clock()
+        self._deadline = self._started + (math.inf if time_limit_s is None else time_limit_s)
+
+    @property
+    def remaining_s(self) -> float:
+        return 0.0 if self.interrupted else max(self._deadline - clock(), 0.0)
+
+    @property
+    def stopped(self) -> bool:
+        return self.remaining_s == 0
+
+    def report(self, stage: str, round: int, cost: float, lower_bound: float | None = None) -> bool:
+        """Tell the callback, and return whether the search must stop."""
+        if self._callback is not None and not self.interrupted:
+            progress = Progress(stage, round, cost, lower_bound, clock() - self._started)
+            self.interrupted = bool(self._callback(progress))
+        return self.stopped
+
+    def finish_stage(
+        self, name: str, cost: float, lower_bound: float | None = None, evaluations: int = 0
+    ) -> None:
+        """Log a stage, with the time since the one before it ended."""
+        now = clock()
+        cost = cost if math.isfinite(cost) else math.nan
+        bound = lower_bound if lower_bound is not None and math.isfinite(lower_bound) else math.nan
+        self.stages.append(Stage(name, cost, bound, now - self._stage_started, int(evaluations)))
+        self._stage_started = now
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Let the enclosed search use only this part of the time that is left."""
+        deadline = self._deadline
+        self._deadline = min(deadline, clock() + fraction * self.remaining_s)
+        try:
+            yield
+        finally:
+            self._deadline = deadline

@@ -1,0 +1,162 @@
+"""What a solver is given, and what it gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .compile import kernel
+from .curves import Curves, snap_to_allowed, unit_costs
+
+
+class LossCoefficients(NamedTuple):
+    """Kron's formula: the loss in MW is P·b·P + b0·P + b00, with P in MW."""
+
+    b: Floats
+    b0: Floats
+    b00: float
+
+    def loss_mw(self, p_mw: Floats) -> float:
+        return float(p_mw @ self.b @ p_mw + self.b0 @ p_mw + self.b00)
+
+
+class Constraints(NamedTuple):
+    """What couples the units: lower ≤ rows·p − losses(p) ≤ upper, every row in MW.
+
+    The first `balances` rows are power balances, with lower = upper; the rest are branch limits.
+    With d = p − centre, unit i adds ½·d[i]·(curvature·d)[i] to the losses of balance `owner[i]`.
+    `curvature` is symmetric, links only units of one owner, and is 0 × 0 when all is linear.
+    """
+
+    rows: Floats
+    lower: Floats
+    upper: Floats
+    balances: int
+    curvature: Floats
+    centre: Floats
+    owner: Ints
+
+    @property
+    def is_linear(self) -> bool:
+        return self.curvature.size == 0
+
+
+def single_balance(
+    size: int, demand_mw: float, losses: LossCoefficients | None = None
+) -> Constraints:
+    """The classical constraint: generation meets demand plus Kron's losses, if any."""
+    row, curvature = np.ones((1, size)), np.zeros((0, 0))
+    if losses is not None:
+        row, demand_mw = row - losses.b0, demand_mw + losses.b00
+        if losses.b.any():
+            curvature = np.ascontiguousarray(losses.b + losses.b.T)
+    demand = np.array([demand_mw], dtype=float)
+    return Constraints(row, demand, demand, 1, curvature, np.zeros(size), np.zeros(size, np.int64))
+
+
+@kernel
+def loss_slopes(constraints: Constraints, p: Floats, slopes: Floats) -> None:
+    """Fill `slopes` with the derivative of each unit's balance's losses by that unit's output."""
+    slopes[:] = 0.0
+    for i in range(len(constraints.curvature)):
+        away = p[i] - constraints.centre[i]
+        for j in range(len(p)):
+            slopes[j] += constraints.curvature[i, j] * away
+
+
+@kernel
+def row_values(constraints: Constraints, p: Floats) -> Floats:
+    """rows·p − losses(p)."""
+    values = np.zeros(len(constraints.rows))
+    for k in range(len(values)):
+        for i in range(len(p)):
+            values[k] += constraints.rows[k, i] * p[i]
+    if len(constraints.curvature):
+        slopes = np.empty(len(p))
+        loss_slopes(constraints, p, slopes)
+        for i in range(len(p)):
+            values[constraints.owner[i]] -= 0.5 * (p[i] - constraints.centre[i]) * slopes[i]
+    return values
+
+
+def tangent(constraints: Constraints, p: Floats) -> Constraints:
+    """The linear constraints that touch `constraints` at `p`."""
+    if constraints.is_linear:
+        return constraints
+    rows = constraints.rows.copy()
+    rows[constraints.owner, np.arange(len(p))] -= constraints.curvature @ (p - constraints.centre)
+    shift = rows @ p - row_values(constraints, p)
+    lower, upper = constraints.lower + shift, constraints.upper + shift
+    return constraints._replace(rows=rows, lower=lower, upper=upper, curvature=np.zeros((0, 0)))
+
+
+class Scale(NamedTuple):
+    """Typical sizes, so that tolerances suit a grid of kilowatts as well as one of gigawatts."""
+
+    power_mw: float
+    price: float
+
+    @property
+    def tolerance_mw(self) -> float:
+        """How far a solver may miss a constraint."""
+        return 1e-11 * self.power_mw
+
+    def gap(self, cost: float, lower_bound: float) -> float:
+        return max(cost - lower_bound, 0.0) / self.gap_base(cost)
+
+    def gap_base(self, cost: float) -> float:
+        """What a gap is relative to: the cost, unless that is next to nothing."""
+        return max(abs(cost), 1e-3 * self.power_mw * self.price)
+
+
+def typical_scale(curves: Curves, power_mw: float) -> Scale:
+    """The scale of a system that serves about `power_mw`; its price is the median slope."""
+    power_mw = abs(power_mw) or 1.0
+    pieces = curves.pieces
+    reach = np.minimum(np.maximum(np.abs(pieces["lo"]), np.abs(pieces["hi"])), power_mw)
+    slopes = np.abs(pieces["b"]) + np.abs(pieces["c"]) * reach + 0.5 * pieces["e"] * pieces["f"]
+    slopes = np.sort(slopes[slopes > 0])
+    return Scale(float(power_mw), float(slopes[len(slopes) // 2]) if len(slopes) else 1.0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the sum of the curves' costs under the constraints."""
+
+    curves: Curves
+    constraints: Constraints
+    scale: Scale
+
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether one linear balance is all that couples the units."""
+        return len(self.constraints.rows) == 1 and self.constraints.is_linear
+
+    def cost(self, p: Floats) -> float:
+        return float(unit_costs(self.curves, p).sum())
+
+    def row_excess(self, p: Floats) -> Floats:
+        """By how many MW each row is above (+) or below (−) its range."""
+        values = row_values(self.constraints, p)
+        return values - np.clip(values, self.constraints.lower, self.constraints.upper)
+
+    def violation_mw(self, p: Floats) -> float:
+        """The worst miss of a row, a limit or a zone."""
+        outside = np.abs(p - snap_to_allowed(self.curves, p)).max()
+        return float(max(outside, np.abs(self.row_excess(p)).max()))
+
+    def is_feasible(self, p: Floats) -> bool:
+        return self.violation_mw(p) <= 10 * self.scale.tolerance_mw
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A dispatch, what is proved about it, and what one more MW on each row would cost."""
+
+    p: Floats
+    lower_bound: float | None
+    multipliers: Floats

@@ -1,0 +1,115 @@
+"""A unit as its owner describes it, and the way from there to a cost curve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InfeasibleError
+from .arrays import Floats
+from .curves import Curves, Piece, pack_curves, unit_cost, unit_costs
+
+CONSUMERS = ("load", "storage")
+UNIT_TABLES = ("ext_grid", "gen", "sgen", *CONSUMERS)
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    """One unit, in pandapower's signs: a load or a storage counts consumption as positive.
+
+    `costs` covers the range between the limits, which may be infinite. A missing ramp limit is
+    infinite, and a missing initial output NaN.
+    """
+
+    et: str
+    element: int
+    name: str
+    min_p_mw: float
+    max_p_mw: float
+    costs: tuple[Piece, ...]
+    zones: tuple[Interval, ...] = ()
+    ramp_up_mw_per_h: float = math.inf
+    ramp_down_mw_per_h: float = math.inf
+    initial_p_mw: float = math.nan
+
+    @property
+    def sign(self) -> float:
+        """What turns the unit's `p_mw` into an injection."""
+        return -1.0 if self.et in CONSUMERS else 1.0
+
+    @property
+    def label(self) -> str:
+        place = f"{self.et} {self.element}"
+        return f"{place} ({self.name})" if self.name and self.name != place else place
+
+    def reach(self, step_h: float = 1.0) -> Interval:
+        """The limits, narrowed to what the ramps allow in one step from the initial output."""
+        if math.isnan(self.initial_p_mw):
+            return self.min_p_mw, self.max_p_mw
+        return (
+            max(self.min_p_mw, self.initial_p_mw - self.ramp_down_mw_per_h * step_h),
+            min(self.max_p_mw, self.initial_p_mw + self.ramp_up_mw_per_h * step_h),
+        )
+
+    def pieces(self, lo: float, hi: float) -> list[Piece]:
+        """The costs between `lo` and `hi`, with the zones cut out."""
+        allowed = []
+        for zone_lo, zone_hi in sorted(self.zones):
+            allowed.append((lo, min(zone_lo, hi)))
+            lo = max(lo, zone_hi)
+        allowed.append((lo, hi))
+        return [
+            Piece(max(cost.lo, start), min(cost.hi, end), *cost[2:])
+            for start, end in allowed
+            for cost in self.costs
+            if max(cost.lo, start) <= min(cost.hi, end)
+        ]
+
+    def cost(self, p_mw: Floats) -> Floats:
+        """The cost at any outputs, allowed or not."""
+        curve = pack_curves([self.costs])
+        return np.array([unit_cost(curve, 0, float(p)) for p in p_mw])
+
+
+def signs(units: Sequence[Unit]) -> Floats:
+    return np.array([unit.sign for unit in units])
+
+
+def unlimited_mw(units: Sequence[Unit], demand_mw: float) -> float:
+    """A finite stand-in for "no limit": far more than the rest of the system can give or take."""
+    limits = (abs(limit) for unit in units for limit in (unit.min_p_mw, unit.max_p_mw))
+    return 10 * (abs(demand_mw) + sum(filter(math.isfinite, limits))) or 1e3
+
+
+def build_curves(units: Sequence[Unit], unlimited: float, step_h: float = 1.0) -> Curves:
+    """The curves that solvers see: by injection, finite, within ramps and without zones."""
+    curves = []
+    for unit in units:
+        lo, hi = unit.reach(step_h)
+        pieces = unit.pieces(max(lo, -unlimited), min(hi, unlimited))
+        if not pieces:
+            raise _out_of_reach(unit, lo, hi)
+        curves.append(pieces if unit.sign > 0 else [piece.mirrored() for piece in pieces[::-1]])
+    return pack_curves(curves)
+
+
+def true_costs(units: Sequence[Unit], p_mw: Floats) -> Floats:
+    """Each unit's cost at its `p_mw`, from its own description."""
+    return unit_costs(pack_curves([unit.costs for unit in units]), np.array(p_mw, dtype=float))
+
+
+def _out_of_reach(unit: Unit, lo: float, hi: float) -> InfeasibleError:
+    start = f"{unit.label} starts at {unit.initial_p_mw:g} MW and its ramp limits"
+    remedy = "Raise its ramp limits or change its initial output."
+    if lo > hi:
+        limits = f"{unit.min_p_mw:g} to {unit.max_p_mw:g} MW"
+        message = f"{start} leave it {lo - hi:g} MW short of its range, {limits}. {remedy}"
+        return InfeasibleError(message, lo - hi)
+    zone_lo, zone_hi = next(zone for zone in unit.zones if zone[0] <= lo and hi <= zone[1])
+    message = f"{start} keep it inside its prohibited zone {zone_lo:g}–{zone_hi:g} MW. {remedy}"
+    return InfeasibleError(message, min(lo - zone_lo, zone_hi - hi))

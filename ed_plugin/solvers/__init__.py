@@ -1,0 +1,1 @@
+"""Searches and bounds. They see a `Problem` and nothing else."""

@@ -1,0 +1,1 @@
+"""Many dispatches: schedules, the controller, scenarios and trials."""

@@ -1,0 +1,1 @@
+"""Dispatch of a unit table, without a network and without pandapower."""
