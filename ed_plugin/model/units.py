@@ -22,8 +22,8 @@ Interval = tuple[float, float]
 class Unit:
     """One unit, in pandapower's signs: a load or a storage counts consumption as positive.
 
-    `costs` covers the range between the limits, which may be infinite. A missing ramp limit is
-    infinite, and a missing initial output NaN.
+    `costs` and `zones` are sorted, and `costs` covers the allowed range, which may be infinite.
+    A missing ramp limit is infinite, and a missing initial output NaN.
     """
 
     et: str
@@ -56,18 +56,22 @@ class Unit:
             min(self.max_p_mw, self.initial_p_mw + self.ramp_up_mw_per_h * step_h),
         )
 
-    def pieces(self, lo: float, hi: float) -> list[Piece]:
-        """The costs between `lo` and `hi`, with the zones cut out."""
-        allowed = []
-        for zone_lo, zone_hi in sorted(self.zones):
-            allowed.append((lo, min(zone_lo, hi)))
+    def allowed(self, lo: float, hi: float) -> list[Interval]:
+        """The range from `lo` to `hi` with the zones cut out; their edges stay."""
+        stretches = []
+        for zone_lo, zone_hi in self.zones:
+            stretches.append((lo, min(zone_lo, hi)))
             lo = max(lo, zone_hi)
-        allowed.append((lo, hi))
+        stretches.append((lo, hi))
+        return [(start, end) for start, end in stretches if start <= end]
+
+    def pieces(self, lo: float, hi: float) -> list[Piece]:
+        """The costs of the allowed outputs between `lo` and `hi`."""
         return [
             Piece(max(cost.lo, start), min(cost.hi, end), *cost[2:])
-            for start, end in allowed
+            for start, end in self.allowed(lo, hi)
             for cost in self.costs
-            if max(cost.lo, start) <= min(cost.hi, end)
+            if cost.lo <= end and start <= cost.hi
         ]
 
     def cost(self, p_mw: Floats) -> Floats:
