@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     from .grid.create import set_loss_coefficients as set_loss_coefficients
     from .grid.create import set_ramp_limits as set_ramp_limits
     from .grid.kron import derive_loss_coefficients as derive_loss_coefficients
+    from .io.cases import list_cases as list_cases
+    from .io.cases import load_case as load_case
+    from .io.cases import load_profiles as load_profiles
+    from .io.cases import load_units as load_units
     from .model.options import IgamuSettings as IgamuSettings
     from .model.options import Progress as Progress
     from .model.problem import LossCoefficients as LossCoefficients
@@ -49,6 +53,10 @@ _HOMES = {
     "set_loss_coefficients": "grid.create",
     "set_ramp_limits": "grid.create",
     "derive_loss_coefficients": "grid.kron",
+    "list_cases": "io.cases",
+    "load_case": "io.cases",
+    "load_profiles": "io.cases",
+    "load_units": "io.cases",
     "IgamuSettings": "model.options",
     "Progress": "model.options",
     "LossCoefficients": "model.problem",

@@ -1,0 +1,88 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pytest
+
+import ed_plugin as ed
+from ed_plugin.io.cases import read_case
+
+PUBLISHED = [
+    pytest.param(name, entry, id=f"{name}-{entry['method']}")
+    for name in ed.list_cases()
+    for entry in read_case(name).published
+]
+
+
+@pytest.mark.parametrize("name", ed.list_cases())
+def test_every_case_is_a_net_that_runpp_solves(name):
+    net = ed.load_case(name)
+    pp.runpp(net, numba=False)
+    generation = net.res_gen.p_mw.sum() + net.res_ext_grid.p_mw.sum()
+    assert net.res_load.p_mw.sum() == pytest.approx(read_case(name).demand_mw)
+    assert generation == pytest.approx(read_case(name).demand_mw, rel=0.04)
+
+
+def test_cases_are_listed_by_family_and_size():
+    assert len(ed.list_cases()) == 13
+    assert ed.list_cases()[-3:] == ["valve3", "valve13", "valve40"]
+
+
+def test_a_classical_system_keeps_the_published_order():
+    net = ed.load_case("valve3", demand_mw=700)
+    assert net.gen.name.tolist() == ["unit 1", "unit 2", "unit 3"]
+    assert net.gen.max_p_mw.tolist() == [600, 400, 200]
+    assert net.gen.slack.tolist() == [True, False, False]
+    assert net.load.p_mw.tolist() == [700]
+    assert net.gen.p_mw.sum() == pytest.approx(700)
+
+
+def test_demand_scales_all_loads_of_a_grid():
+    net, plain = ed.load_case("case30_valve", demand_mw=94.6), pandapower.networks.case30()
+    assert np.allclose(net.load[["p_mw", "q_mvar"]], plain.load[["p_mw", "q_mvar"]] / 2)
+
+
+def test_a_unit_table_holds_zones_and_fuels_as_text():
+    zoned, fuelled = ed.load_units("poz15"), ed.load_units("multifuel10_valve")
+    assert json.loads(zoned.prohibited_zones_mw[11]) == [[30, 55], [65, 75]]
+    assert zoned.prohibited_zones_mw.count() == 4
+    assert [fuel["to_p_mw"] for fuel in json.loads(fuelled.fuels[0])] == [196, 250]
+    assert fuelled.cp1_eur_per_mw.isna().all()
+
+
+def test_unit_tables_load_without_pandapower():
+    script = "import sys, ed_plugin as ed; ed.load_units('gaing6'); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "pandas" in modules
+    assert "pandapower" not in modules
+
+
+@pytest.mark.parametrize(("name", "peak_mw"), [("dynamic5", 740), ("dynamic10", 2220)])
+def test_a_load_curve_starts_at_the_nets_load(name, peak_mw):
+    net, curve = ed.load_case(name), ed.load_profiles(name)["load", "p_mw"]
+    assert curve.shape == (24, 1)
+    assert curve.iloc[0].to_dict() == net.load.p_mw.to_dict()
+    assert curve[0].max() == peak_mw
+
+
+@pytest.mark.parametrize(
+    ("load", "name", "message"),
+    [
+        (ed.load_case, "valve14", "unknown case 'valve14'; did you mean"),
+        (ed.load_case, None, "the known ones are case30_valve"),
+        (ed.load_units, "case30_valve", "is a grid"),
+        (ed.load_profiles, "valve3", "the cases with one are dynamic5, dynamic10"),
+    ],
+)
+def test_the_wrong_name_is_explained(load, name, message):
+    with pytest.raises(ed.InputError, match=message):
+        load(name)
+
+
+@pytest.mark.parametrize("demand_mw", [0, -5, float("nan"), float("inf"), "850", True])
+def test_a_bad_demand_is_refused(demand_mw):
+    with pytest.raises(ed.InputError, match="demand_mw must be a positive number"):
+        ed.load_case("valve3", demand_mw)
