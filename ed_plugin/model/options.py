@@ -21,7 +21,96 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class IgamuSettings:
-    """The parameters of IGAMU."""
+    """The parameters of IGAMU. The defaults are the published values, where there are any.
+
+    Attributes:
+        population: How many individuals there are.
+        rounds: How often the multipliers are updated.
+        generations: How many generations make a round.
+        direction_steps: Trials of the evolutionary direction operator in each generation.
+        direction_weights: How far a trial moves away from the second and the third best.
+        direction_factor: What multiplies these weights after a trial that failed.
+        reproduction: The chances that a child copies the best, second and third individual.
+            Any other child is drawn at random.
+        crossover: The chance that a gene is taken from a mate.
+        mutation: The chance that a gene takes a random step.
+        mutation_decades: Steps are log-uniform over this many decades below the unit's range.
+        min_diversity: The population migrates when a smaller share of its genes is diverse.
+        gene_tolerance: A gene is diverse when it is off the best's by more than this, relatively.
+        patience: The population also migrates after this many generations without a better best.
+        required_progress: The factor by which a round must cut the worst violation.
+        penalty_growth: What multiplies the penalties of lagging constraints when it does not.
+        first_penalty: The penalty to begin with, in units of typical price over demand.
+        max_penalty: The most that a penalty grows to, in the same units.
+    """
+
+    population: int = 5
+    rounds: int = 30
+    generations: int = 3000
+    direction_steps: int = 4
+    direction_weights: tuple[float, float] = (1.0, 1.0)
+    direction_factor: float = -0.5
+    reproduction: tuple[float, float, float] = (0.35, 0.25, 0.15)
+    crossover: float = 0.3
+    mutation: float = 0.03
+    mutation_decades: float = 3.0
+    min_diversity: float = 0.05
+    gene_tolerance: float = 0.05
+    patience: int = 500
+    required_progress: float = 4.0
+    penalty_growth: float = 10.0
+    first_penalty: float = 0.5
+    max_penalty: float = 1e6
+
+    def __post_init__(self) -> None:
+        raise_errors(
+            Finding(f"{name} must be {demand}, not {getattr(self, name)!r}")
+            for name, (is_met, demand) in self._demands().items()
+            if not is_met
+        )
+        # Lists, as JSON gives them, would leave the settings open to change.
+        for name in ("direction_weights", "reproduction"):
+            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
+
+    def _demands(self) -> dict[str, tuple[bool, str]]:
+        """For each field, whether it is in order, and what it must be."""
+
+        def whole(value: Any, least: int) -> tuple[bool, str]:
+            is_whole = is_number(value) and isinstance(value, Integral)
+            return is_whole and value >= least, f"a whole number from {least}"
+
+        def number(value: Any, least: float, most: float = math.inf) -> tuple[bool, str]:
+            span = f"from {least:g}" + (f" to {most:g}" if most < math.inf else "")
+            return is_number(value) and least <= value <= most, f"a number {span}"
+
+        def are_numbers(values: Any, count: int) -> bool:
+            is_list = isinstance(values, tuple | list)
+            return is_list and len(values) == count and all(map(is_number, values))
+
+        chances = self.reproduction
+        has_penalty = is_number(self.first_penalty) and self.first_penalty > 0
+        return {
+            "population": whole(self.population, 3),
+            "rounds": whole(self.rounds, 1),
+            "generations": whole(self.generations, 1),
+            "direction_steps": whole(self.direction_steps, 0),
+            "direction_weights": (are_numbers(self.direction_weights, 2), "two numbers"),
+            "direction_factor": number(self.direction_factor, -1, 1),
+            "reproduction": (
+                are_numbers(chances, 3) and min(chances) >= 0 and math.fsum(chances) <= 1,
+                "three chances that add up to at most 1",
+            ),
+            "crossover": number(self.crossover, 0, 1),
+            "mutation": number(self.mutation, 0, 1),
+            "mutation_decades": number(self.mutation_decades, 0),
+            "min_diversity": number(self.min_diversity, 0, 1),
+            "gene_tolerance": number(self.gene_tolerance, 0),
+            "patience": whole(self.patience, 1),
+            "required_progress": number(self.required_progress, 1),
+            "penalty_growth": number(self.penalty_growth, 1),
+            "first_penalty": (has_penalty, "a positive number"),
+            "max_penalty": number(self.max_penalty, self.first_penalty if has_penalty else 0),
+        }
 
 
 @dataclass(frozen=True)

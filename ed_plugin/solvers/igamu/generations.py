@@ -1,0 +1,137 @@
+"""The inner loop: the improved genetic algorithm, on a Lagrangian that stays as it is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...model.arrays import Ints
+from ...model.compile import kernel
+from .chance import uniform
+from .lagrangian import Lagrangian
+from .operators import (
+    NEWCOMER,
+    choose_parent,
+    copy_genes,
+    cross_over,
+    diverse_genes,
+    draw,
+    extrapolate,
+    migrate,
+    mutate,
+    perturbed,
+)
+from .population import ORIGIN, Population, challenge, evaluate, promote
+
+
+class Rules(NamedTuple):
+    """The fields of `IgamuSettings` that a generation needs, in a form that kernels can read."""
+
+    direction_steps: int
+    direction_weights: tuple[float, float]
+    direction_factor: float
+    reproduction: tuple[float, float, float]
+    crossover: float
+    mutation: float
+    mutation_decades: float
+    min_diversity: float
+    gene_tolerance: float
+    patience: float
+
+
+@kernel
+def run_generations(
+    population: Population,
+    lagrangian: Lagrangian,
+    rules: Rules,
+    random: Ints,
+    count: int,
+    stalled: int,
+) -> tuple[int, int]:
+    """Run `count` generations, after `stalled` ones without a better best.
+
+    Returns how many are stalled then, and how many candidates were evaluated.
+    """
+    fitness, ranking = population.fitness, population.ranking
+    size, evaluations = len(ranking) - 1, 0
+    for _ in range(count):
+        best = fitness[ranking[0]]
+        follow_direction(population, lagrangian, rules, random)
+        breed(population, lagrangian, rules, random)
+        evaluations += rules.direction_steps + size
+        stalled = 0 if fitness[ranking[0]] < best else stalled + 1
+        if stalled >= rules.patience or is_crowded(population, rules):
+            migrate_all(population, lagrangian, random)
+            evaluations += size - 1
+            stalled = 0 if stalled >= rules.patience else stalled
+    return stalled, evaluations
+
+
+@kernel
+def follow_direction(
+    population: Population, lagrangian: Lagrangian, rules: Rules, random: Ints
+) -> None:
+    """The improved evolutionary direction operator, IEDO."""
+    genes, fitness, ranking = population.genes, population.fitness, population.ranking
+    d1, d2 = rules.direction_weights
+    for _ in range(rules.direction_steps):
+        low, medium, high, child = ranking[0], ranking[1], ranking[2], ranking[-1]
+        extrapolate(genes[child], genes[low], genes[medium], genes[high], d1, d2, lagrangian.units)
+        if fitness[low] == fitness[medium]:  # Twins point nowhere.
+            i = int(uniform(random) * genes.shape[1])
+            unit = lagrangian.units[i]
+            genes[child, i] = perturbed(
+                genes[child, i], rules.mutation_decades, unit, uniform(random)
+            )
+        evaluate(population, lagrangian, child, low)
+        if not challenge(ranking, fitness, 2):
+            d1, d2 = d1 * rules.direction_factor, d2 * rules.direction_factor
+
+
+@kernel
+def breed(population: Population, lagrangian: Lagrangian, rules: Rules, random: Ints) -> None:
+    """Challenge each individual with a child of reproduction, crossover and mutation."""
+    genes, ranking = population.genes, population.ranking
+    size = len(ranking) - 1
+    for rank in range(size):
+        child, parent = genes[ranking[-1]], choose_parent(rules.reproduction, random)
+        if parent == NEWCOMER:
+            draw(child, lagrangian.units, random)
+        else:
+            copy_genes(child, genes[ranking[parent]])
+        mate = ranking[int(uniform(random) * size)]
+        cross_over(child, genes[mate], rules.crossover, random)
+        mutate(child, rules.mutation, rules.mutation_decades, lagrangian.units, random)
+        evaluate(
+            population, lagrangian, ranking[-1], mate if parent == NEWCOMER else ranking[parent]
+        )
+        challenge(ranking, population.fitness, rank)
+
+
+@kernel
+def is_crowded(population: Population, rules: Rules) -> bool:
+    """Whether the others have come so close to the best that a natural migration is due."""
+    genes, ranking = population.genes, population.ranking
+    others, diverse = len(ranking) - 2, 0
+    for rank in range(1, others + 1):
+        diverse += diverse_genes(genes[ranking[rank]], genes[ranking[0]], rules.gene_tolerance)
+    return diverse < rules.min_diversity * others * genes.shape[1]
+
+
+@kernel
+def migrate_all(population: Population, lagrangian: Lagrangian, random: Ints) -> None:
+    """Redraw every individual but the best around the best."""
+    genes, ranking = population.genes, population.ranking
+    best = ranking[0]
+    for rank in range(1, len(ranking) - 1):
+        migrate(genes[ranking[rank]], genes[best], lagrangian.units, random)
+        evaluate(population, lagrangian, ranking[rank], best)
+        promote(ranking, population.fitness, rank)
+
+
+@kernel
+def rank_afresh(population: Population, lagrangian: Lagrangian, origin: int) -> None:
+    """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far."""
+    ranking = population.ranking
+    for rank in range(len(ranking) - 1):
+        evaluate(population, lagrangian, ranking[rank], origin)
+        promote(ranking, population.fitness, rank)

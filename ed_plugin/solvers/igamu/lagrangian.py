@@ -1,0 +1,110 @@
+"""The augmented Lagrangian that the population minimises, and the updating of its multipliers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats, Records
+from ...model.compile import kernel
+from ...model.curves import EDGE_MW, Curves
+from ...model.problem import Problem
+
+NO_ZONES = -1
+
+# `balance` and `zone` are the constraints that hold the unit's losses and its depth in a zone.
+UNIT = np.dtype(
+    [(name, np.float64) for name in ("lower", "upper", "longest_step")]
+    + [(name, np.int64) for name in ("balance", "zone")]
+)
+
+
+class Terms(NamedTuple):
+    """One term for each constraint lower ≤ value ≤ upper: penalty · (excess² − shift²).
+
+    The excess is how far value + shift lies outside the range. That is the paper's h + ν for an
+    equality, and its max(g + υ, 0) for an inequality, so one formula serves both.
+    """
+
+    lower: Floats
+    upper: Floats
+    penalty: Floats
+    shift: Floats
+
+
+class Lagrangian(NamedTuple):
+    """The costs, and terms for the problem's rows followed by one for each unit with zones."""
+
+    curves: Curves
+    units: Records
+    columns: Floats
+    curvature: Floats
+    terms: Terms
+
+
+def build_lagrangian(problem: Problem, penalty: float, multipliers: Floats | None) -> Lagrangian:
+    curves, constraints = problem.curves, problem.constraints
+    rows, zoned = len(constraints.rows), _units_with_zones(curves)
+
+    units = np.empty(curves.size, UNIT)
+    units["lower"], units["upper"] = lower, upper = curves.lower, curves.upper
+    # An unlimited unit has a huge range, which says nothing about useful steps.
+    units["longest_step"] = np.minimum(upper - lower, problem.scale.power_mw)
+    units["balance"] = constraints.owner
+    units["zone"] = NO_ZONES
+    units["zone"][zoned] = np.arange(rows, rows + len(zoned))
+
+    terms = Terms(*np.zeros((4, rows + len(zoned))))
+    terms.lower[:rows], terms.upper[:rows] = constraints.lower, constraints.upper
+    terms.lower[rows:] = -np.inf
+    terms.penalty[:] = penalty
+    if multipliers is not None:
+        terms.shift[:rows] = multipliers / (-2 * penalty)
+    columns = np.ascontiguousarray(constraints.rows.T)
+    return Lagrangian(curves, units, columns, constraints.curvature, terms)
+
+
+def _units_with_zones(curves: Curves) -> list[int]:
+    if len(curves.pieces) == curves.size:
+        return []
+    unit, pieces = curves.unit_of_piece, curves.pieces
+    is_gap = (unit[1:] == unit[:-1]) & (pieces["lo"][1:] - pieces["hi"][:-1] > EDGE_MW)
+    return sorted(set(unit[1:][is_gap].tolist()))
+
+
+@kernel
+def augmentation(terms: Terms, values: Floats) -> float:
+    """What the constraints, at these values, add to the cost."""
+    total = 0.0
+    for k in range(len(values)):
+        shifted = values[k] + terms.shift[k]
+        excess = shifted - min(max(shifted, terms.lower[k]), terms.upper[k])
+        total += terms.penalty[k] * (excess - terms.shift[k]) * (excess + terms.shift[k])
+    return total
+
+
+def outside(terms: Terms, values: Floats) -> Floats:
+    """How far each value is above (+) or below (−) its range."""
+    return values - np.minimum(np.maximum(values, terms.lower), terms.upper)
+
+
+def update_multipliers(
+    terms: Terms, values: Floats, record: float, progress: float, growth: float, cap: float
+) -> float:
+    """End a round whose best individual has these constraint values.
+
+    `record` is the least violation of any round so far; the new record is returned. Multipliers
+    move only on a new record, and penalties grow unless it is `progress` times smaller.
+    """
+    excess = outside(terms, values + terms.shift)
+    violations = np.abs(excess - terms.shift)
+    worst = float(violations.max())
+    if worst < record:
+        terms.shift[:] = excess
+    if worst >= record or worst > record / progress:
+        is_lagging = violations > worst / progress
+        factor = np.where(is_lagging, np.minimum(growth, cap / terms.penalty), 1.0)
+        terms.penalty[:] *= factor
+        terms.shift[:] /= factor
+    return min(worst, record)

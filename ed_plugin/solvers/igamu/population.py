@@ -1,0 +1,99 @@
+"""The individuals, what is known about each of them, and their order of merit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ...model.compile import kernel
+from ...model.curves import nearest_allowed, snap_to_allowed, unit_cost, unit_costs
+from ...model.problem import Problem
+from .lagrangian import NO_ZONES, Lagrangian, augmentation
+from .operators import copy_genes
+
+# This slot is no individual. It holds exact figures for the point where the losses are centred,
+# from which those of any genes can be derived.
+ORIGIN = 0
+
+
+class Population(NamedTuple):
+    """Each array has a row for each slot, but `ranking`, which lists slots from best to worst.
+
+    The ranking's last slot is the spare one, where children are made.
+    """
+
+    genes: Floats
+    gene_costs: Floats
+    loss_slopes: Floats
+    constraint_values: Floats
+    fitness: Floats
+    ranking: Ints
+
+
+def empty_population(problem: Problem, lagrangian: Lagrangian, size: int) -> Population:
+    curves, constraints = problem.curves, problem.constraints
+    slots, rows, centre = size + 2, len(constraints.rows), constraints.centre
+    population = Population(
+        genes=np.zeros((slots, curves.size)),
+        gene_costs=np.zeros((slots, curves.size)),
+        loss_slopes=np.zeros((slots, len(constraints.curvature))),
+        constraint_values=np.zeros((slots, len(lagrangian.terms.lower))),
+        fitness=np.zeros(slots),
+        ranking=np.arange(1, slots),
+    )
+    population.genes[ORIGIN] = centre
+    population.gene_costs[ORIGIN] = unit_costs(curves, centre)
+    values = population.constraint_values[ORIGIN]
+    values[:rows] = constraints.rows @ centre
+    if len(values) > rows:
+        depths = np.abs(centre - snap_to_allowed(curves, centre))
+        values[rows:] = depths[lagrangian.units["zone"] != NO_ZONES]
+    return population
+
+
+@kernel
+def evaluate(population: Population, lagrangian: Lagrangian, slot: int, relative: int) -> None:
+    """Find a slot's fitness from that of a relative, working only on the genes that differ."""
+    genes, known = population.genes[slot], population.genes[relative]
+    costs, slopes = population.gene_costs[slot], population.loss_slopes[slot]
+    values = population.constraint_values[slot]
+    copy_genes(costs, population.gene_costs[relative])
+    copy_genes(slopes, population.loss_slopes[relative])
+    copy_genes(values, population.constraint_values[relative])
+    curves, columns, curvature = lagrangian.curves, lagrangian.columns, lagrangian.curvature
+
+    cost = 0.0
+    for i in range(len(genes)):
+        change, unit = genes[i] - known[i], lagrangian.units[i]
+        if change != 0:
+            costs[i] = unit_cost(curves, i, genes[i])
+            for k in range(columns.shape[1]):
+                values[k] += columns[i, k] * change
+            if len(slopes):
+                values[unit.balance] -= change * (slopes[i] + 0.5 * curvature[i, i] * change)
+                for j in range(len(slopes)):
+                    slopes[j] += curvature[i, j] * change
+            if unit.zone != NO_ZONES:
+                values[unit.zone] = abs(genes[i] - nearest_allowed(curves, i, genes[i]))
+        cost += costs[i]
+    population.fitness[slot] = cost + augmentation(lagrangian.terms, values)
+
+
+@kernel
+def promote(ranking: Ints, fitness: Floats, rank: int) -> None:
+    """Move the individual of this rank up, past all that are worse."""
+    while rank > 0 and fitness[ranking[rank]] < fitness[ranking[rank - 1]]:
+        ranking[rank], ranking[rank - 1] = ranking[rank - 1], ranking[rank]
+        rank -= 1
+
+
+@kernel
+def challenge(ranking: Ints, fitness: Floats, rank: int) -> bool:
+    """Let the child in the spare slot replace the individual of this rank, if it is better."""
+    if not fitness[ranking[-1]] < fitness[ranking[rank]]:
+        return False
+    ranking[rank], ranking[-1] = ranking[-1], ranking[rank]
+    promote(ranking, fitness, rank)
+    return True
