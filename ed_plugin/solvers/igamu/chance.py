@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Ints
-from ...model.compile import kernel
+from .compile import inner_kernel
 
 
 def seeded(seed: int) -> Ints:
@@ -13,7 +13,7 @@ def seeded(seed: int) -> Ints:
     return np.array([int(seed) % 2**64], dtype=np.uint64)
 
 
-@kernel
+@inner_kernel
 def uniform(random: Ints) -> float:
     """The next number from [0, 1), by the SplitMix64 method."""
     random[0] += np.uint64(0x9E3779B97F4A7C15)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...model.arrays import Ints
-from ...model.compile import kernel
 from .chance import uniform
+from .compile import inner_kernel
 from .lagrangian import Lagrangian
 from .operators import (
     NEWCOMER,
@@ -20,7 +20,7 @@ from .operators import (
     mutate,
     perturbed,
 )
-from .population import ORIGIN, Population, challenge, evaluate, promote
+from .population import Population, challenge, evaluate, promote
 
 
 class Rules(NamedTuple):
@@ -38,7 +38,7 @@ class Rules(NamedTuple):
     patience: float
 
 
-@kernel
+@inner_kernel
 def run_generations(
     population: Population,
     lagrangian: Lagrangian,
@@ -66,7 +66,7 @@ def run_generations(
     return stalled, evaluations
 
 
-@kernel
+@inner_kernel
 def follow_direction(
     population: Population, lagrangian: Lagrangian, rules: Rules, random: Ints
 ) -> None:
@@ -87,7 +87,7 @@ def follow_direction(
             d1, d2 = d1 * rules.direction_factor, d2 * rules.direction_factor
 
 
-@kernel
+@inner_kernel
 def breed(population: Population, lagrangian: Lagrangian, rules: Rules, random: Ints) -> None:
     """Challenge each individual with a child of reproduction, crossover and mutation."""
     genes, ranking = population.genes, population.ranking
@@ -107,7 +107,7 @@ def breed(population: Population, lagrangian: Lagrangian, rules: Rules, random: 
         challenge(ranking, population.fitness, rank)
 
 
-@kernel
+@inner_kernel
 def is_crowded(population: Population, rules: Rules) -> bool:
     """Whether the others have come so close to the best that a natural migration is due."""
     genes, ranking = population.genes, population.ranking
@@ -117,7 +117,7 @@ def is_crowded(population: Population, rules: Rules) -> bool:
     return diverse < rules.min_diversity * others * genes.shape[1]
 
 
-@kernel
+@inner_kernel
 def migrate_all(population: Population, lagrangian: Lagrangian, random: Ints) -> None:
     """Redraw every individual but the best around the best."""
     genes, ranking = population.genes, population.ranking
@@ -128,7 +128,7 @@ def migrate_all(population: Population, lagrangian: Lagrangian, random: Ints) ->
         promote(ranking, population.fitness, rank)
 
 
-@kernel
+@inner_kernel
 def rank_afresh(population: Population, lagrangian: Lagrangian, origin: int) -> None:
     """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far."""
     ranking = population.ranking

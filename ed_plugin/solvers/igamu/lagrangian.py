@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Records
-from ...model.compile import kernel
 from ...model.curves import EDGE_MW, Curves
 from ...model.problem import Problem
+from .compile import inner_kernel
 
 NO_ZONES = -1
 
@@ -73,7 +73,7 @@ def _units_with_zones(curves: Curves) -> list[int]:
     return sorted(set(unit[1:][is_gap].tolist()))
 
 
-@kernel
+@inner_kernel
 def augmentation(terms: Terms, values: Floats) -> float:
     """What the constraints, at these values, add to the cost."""
     total = 0.0

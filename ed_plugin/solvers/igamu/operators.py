@@ -8,26 +8,26 @@ from __future__ import annotations
 import math
 
 from ...model.arrays import Floats, Ints, Record, Records
-from ...model.compile import kernel
 from .chance import uniform
+from .compile import inner_kernel
 
 NEWCOMER = -1
 
 
-@kernel
+@inner_kernel
 def draw(child: Floats, units: Records, random: Ints) -> None:
     """Draw every gene uniformly within its limits."""
     for i in range(len(child)):
         child[i] = units[i].lower + uniform(random) * (units[i].upper - units[i].lower)
 
 
-@kernel
+@inner_kernel
 def copy_genes(child: Floats, parent: Floats) -> None:
     for i in range(len(child)):
         child[i] = parent[i]
 
 
-@kernel
+@inner_kernel
 def extrapolate(
     child: Floats, low: Floats, medium: Floats, high: Floats, d1: float, d2: float, units: Records
 ) -> None:
@@ -37,7 +37,7 @@ def extrapolate(
         child[i] = _within(units[i], low[i] + step)
 
 
-@kernel
+@inner_kernel
 def choose_parent(chances: tuple[float, float, float], random: Ints) -> int:
     """Reproduction: the rank of the individual to copy, or `NEWCOMER` for a random one."""
     lot = uniform(random)
@@ -48,7 +48,7 @@ def choose_parent(chances: tuple[float, float, float], random: Ints) -> int:
     return NEWCOMER
 
 
-@kernel
+@inner_kernel
 def cross_over(child: Floats, mate: Floats, chance: float, random: Ints) -> None:
     """Binomial crossover: each gene is the mate's with this chance."""
     for i in range(len(child)):
@@ -56,7 +56,7 @@ def cross_over(child: Floats, mate: Floats, chance: float, random: Ints) -> None
         child[i] = other if uniform(random) < chance else own
 
 
-@kernel
+@inner_kernel
 def mutate(child: Floats, chance: float, decades: float, units: Records, random: Ints) -> None:
     """Perturb each gene with this chance."""
     for i in range(len(child)):
@@ -64,7 +64,7 @@ def mutate(child: Floats, chance: float, decades: float, units: Records, random:
             child[i] = perturbed(child[i], decades, units[i], uniform(random))
 
 
-@kernel
+@inner_kernel
 def perturbed(gene: float, decades: float, unit: Record, lot: float) -> float:
     """The gene after a step up or down, of a size that is log-uniform if `lot` is uniform.
 
@@ -75,7 +75,7 @@ def perturbed(gene: float, decades: float, unit: Record, lot: float) -> float:
     return _within(unit, gene + math.copysign(step, side))
 
 
-@kernel
+@inner_kernel
 def migrate(child: Floats, best: Floats, units: Records, random: Ints) -> None:
     """Redraw every gene between the best's and one of its limits, more often the farther one."""
     for i in range(len(child)):
@@ -84,7 +84,7 @@ def migrate(child: Floats, best: Floats, units: Records, random: Ints) -> None:
         child[i] = best[i] + uniform(random) * (limit - best[i])
 
 
-@kernel
+@inner_kernel
 def diverse_genes(genes: Floats, best: Floats, tolerance: float) -> int:
     """How many genes are off the best's by more than `tolerance`, relative to the best's."""
     count = 0
@@ -93,6 +93,6 @@ def diverse_genes(genes: Floats, best: Floats, tolerance: float) -> int:
     return count
 
 
-@kernel
+@inner_kernel
 def _within(unit: Record, gene: float) -> float:
     return min(max(gene, unit.lower), unit.upper)

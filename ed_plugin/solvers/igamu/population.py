@@ -7,9 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Ints
-from ...model.compile import kernel
-from ...model.curves import nearest_allowed, snap_to_allowed, unit_cost, unit_costs
+from ...model.curves import (
+    Curves,
+    nearest_allowed,
+    piece_cost,
+    snap_to_allowed,
+    unit_cost,
+    unit_costs,
+)
 from ...model.problem import Problem
+from .compile import inner_kernel
 from .lagrangian import NO_ZONES, Lagrangian, augmentation
 from .operators import copy_genes
 
@@ -53,7 +60,7 @@ def empty_population(problem: Problem, lagrangian: Lagrangian, size: int) -> Pop
     return population
 
 
-@kernel
+@inner_kernel
 def evaluate(population: Population, lagrangian: Lagrangian, slot: int, relative: int) -> None:
     """Find a slot's fitness from that of a relative, working only on the genes that differ."""
     genes, known = population.genes[slot], population.genes[relative]
@@ -68,7 +75,7 @@ def evaluate(population: Population, lagrangian: Lagrangian, slot: int, relative
     for i in range(len(genes)):
         change, unit = genes[i] - known[i], lagrangian.units[i]
         if change != 0:
-            costs[i] = unit_cost(curves, i, genes[i])
+            costs[i] = _gene_cost(curves, i, genes[i])
             for k in range(columns.shape[1]):
                 values[k] += columns[i, k] * change
             if len(slopes):
@@ -81,7 +88,16 @@ def evaluate(population: Population, lagrangian: Lagrangian, slot: int, relative
     population.fitness[slot] = cost + augmentation(lagrangian.terms, values)
 
 
-@kernel
+@inner_kernel
+def _gene_cost(curves: Curves, unit: int, p: float) -> float:
+    """`unit_cost`, without its search where there is only one piece."""
+    first = curves.first[unit]
+    if curves.first[unit + 1] == first + 1:
+        return piece_cost(curves.pieces[first], p)
+    return unit_cost(curves, unit, p)
+
+
+@inner_kernel
 def promote(ranking: Ints, fitness: Floats, rank: int) -> None:
     """Move the individual of this rank up, past all that are worse."""
     while rank > 0 and fitness[ranking[rank]] < fitness[ranking[rank - 1]]:
@@ -89,7 +105,7 @@ def promote(ranking: Ints, fitness: Floats, rank: int) -> None:
         rank -= 1
 
 
-@kernel
+@inner_kernel
 def challenge(ranking: Ints, fitness: Floats, rank: int) -> bool:
     """Let the child in the spare slot replace the individual of this rank, if it is better."""
     if not fitness[ranking[-1]] < fitness[ranking[rank]]:
