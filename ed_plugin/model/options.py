@@ -53,7 +53,7 @@ class IgamuSettings:
     reproduction: tuple[float, float, float] = (0.35, 0.25, 0.15)
     crossover: float = 0.3
     mutation: float = 0.03
-    mutation_decades: float = 3.0
+    mutation_decades: float = 4.0
     min_diversity: float = 0.05
     gene_tolerance: float = 0.05
     patience: int = 500

@@ -16,7 +16,7 @@ from ...model.monitor import Monitor, Round
 from ...model.options import IgamuSettings
 from ...model.problem import Problem, Scale
 from .chance import seeded
-from .generations import Rules, rank_afresh, run_generations
+from .generations import rank_afresh, rules_for, run_generations
 from .lagrangian import Lagrangian, build_lagrangian, outside, update_multipliers
 from .operators import draw
 from .population import ORIGIN, Population, empty_population
@@ -57,7 +57,7 @@ def evolve(
     """Run "igamu-paper" or "ga-mu" to the end, or "igamu" until it has settled."""
     work = _work_per_candidate(problem)
     settings = settings or _PUBLISHED.get(method) or _brief_settings(problem.curves.size, work)
-    rules, random = _rules(settings, method), seeded(seed)
+    rules, random = rules_for(method, settings), seeded(seed)
     penalty_unit = problem.scale.price / problem.scale.power_mw
     multipliers = None if warm is None else warm.multipliers
     lagrangian = build_lagrangian(problem, settings.first_penalty * penalty_unit, multipliers)
@@ -108,27 +108,8 @@ def _brief_settings(size: int, work: int) -> IgamuSettings:
         rounds=3,
         generations=max(1, min(_BRIEF_GENERATIONS, _WORK_PER_BRIEF_ROUND // (10 * work))),
         mutation=min(2 / size, 0.5),
-        first_penalty=50.0,
+        first_penalty=10.0,  # The multipliers start out right, so the penalty need not start low.
     )
-
-
-def _rules(settings: IgamuSettings, method: str) -> Rules:
-    # One type for each field, or Numba would compile again for a 1 given in place of a 1.0.
-    rules = Rules(
-        int(settings.direction_steps),
-        settings.direction_weights,
-        float(settings.direction_factor),
-        settings.reproduction,
-        float(settings.crossover),
-        float(settings.mutation),
-        float(settings.mutation_decades),
-        float(settings.min_diversity),
-        float(settings.gene_tolerance),
-        float(settings.patience),
-    )
-    if method == "ga-mu":
-        return rules._replace(direction_steps=0, min_diversity=0.0, patience=math.inf)
-    return rules
 
 
 def _first_population(

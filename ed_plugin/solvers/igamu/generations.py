@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ...model.arrays import Ints
+from ...model.options import IgamuSettings
 from .chance import uniform
 from .compile import inner_kernel
 from .lagrangian import Lagrangian
@@ -36,6 +38,25 @@ class Rules(NamedTuple):
     min_diversity: float
     gene_tolerance: float
     patience: float
+
+
+def rules_for(method: str, settings: IgamuSettings) -> Rules:
+    # One type for each field, or Numba would compile again for a 1 given in place of a 1.0.
+    rules = Rules(
+        int(settings.direction_steps),
+        settings.direction_weights,
+        float(settings.direction_factor),
+        settings.reproduction,
+        float(settings.crossover),
+        float(settings.mutation),
+        float(settings.mutation_decades),
+        float(settings.min_diversity),
+        float(settings.gene_tolerance),
+        float(settings.patience),
+    )
+    if method == "ga-mu":
+        return rules._replace(direction_steps=0, min_diversity=0.0, patience=math.inf)
+    return rules
 
 
 @inner_kernel
@@ -90,21 +111,22 @@ def follow_direction(
 @inner_kernel
 def breed(population: Population, lagrangian: Lagrangian, rules: Rules, random: Ints) -> None:
     """Challenge each individual with a child of reproduction, crossover and mutation."""
-    genes, ranking = population.genes, population.ranking
+    genes, fitness, ranking = population.genes, population.fitness, population.ranking
     size = len(ranking) - 1
     for rank in range(size):
-        child, parent = genes[ranking[-1]], choose_parent(rules.reproduction, random)
+        child, mate = ranking[-1], ranking[int(uniform(random) * size)]
+        parent = choose_parent(rules.reproduction, random)
         if parent == NEWCOMER:
-            draw(child, lagrangian.units, random)
+            relative = mate
+            draw(genes[child], lagrangian.units, random)
         else:
-            copy_genes(child, genes[ranking[parent]])
-        mate = ranking[int(uniform(random) * size)]
-        cross_over(child, genes[mate], rules.crossover, random)
-        mutate(child, rules.mutation, rules.mutation_decades, lagrangian.units, random)
-        evaluate(
-            population, lagrangian, ranking[-1], mate if parent == NEWCOMER else ranking[parent]
-        )
-        challenge(ranking, population.fitness, rank)
+            relative = ranking[parent]
+            copy_genes(genes[child], genes[relative])
+        cross_over(genes[child], genes[mate], rules.crossover, random)
+        mutate(genes[child], rules.mutation, rules.mutation_decades, lagrangian.units, random)
+        evaluate(population, lagrangian, child, relative)
+        if fitness[child] != fitness[relative]:  # Clones of the best would soon be all there is.
+            challenge(ranking, fitness, rank)
 
 
 @inner_kernel
@@ -130,7 +152,10 @@ def migrate_all(population: Population, lagrangian: Lagrangian, random: Ints) ->
 
 @inner_kernel
 def rank_afresh(population: Population, lagrangian: Lagrangian, origin: int) -> None:
-    """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far."""
+    """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far.
+
+    `origin` is an argument because Numba would compile `evaluate` again for a constant.
+    """
     ranking = population.ranking
     for rank in range(len(ranking) - 1):
         evaluate(population, lagrangian, ranking[rank], origin)
