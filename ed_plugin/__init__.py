@@ -24,13 +24,23 @@ if TYPE_CHECKING:
     from .grid.create import set_loss_coefficients as set_loss_coefficients
     from .grid.create import set_ramp_limits as set_ramp_limits
     from .grid.kron import derive_loss_coefficients as derive_loss_coefficients
+    from .io.attach import attach_units as attach_units
     from .io.cases import list_cases as list_cases
     from .io.cases import load_case as load_case
     from .io.cases import load_profiles as load_profiles
     from .io.cases import load_units as load_units
+    from .io.nets import read_net as read_net
+    from .io.results import write_results as write_results
+    from .io.units import read_units as read_units
     from .model.options import IgamuSettings as IgamuSettings
     from .model.options import Progress as Progress
     from .model.problem import LossCoefficients as LossCoefficients
+    from .report.dispatch_report import write_report as write_report
+    from .report.grid_plots import plot_loadings as plot_loadings
+    from .report.grid_plots import plot_prices as plot_prices
+    from .report.search_plot import plot_convergence as plot_convergence
+    from .report.unit_plots import plot_cost_curves as plot_cost_curves
+    from .report.unit_plots import plot_dispatch as plot_dispatch
     from .result import DispatchResult as DispatchResult
     from .result import Status as Status
     from .result import Validation as Validation
@@ -60,6 +70,16 @@ _HOMES = {
     "IgamuSettings": "model.options",
     "Progress": "model.options",
     "LossCoefficients": "model.problem",
+    "attach_units": "io.attach",
+    "read_net": "io.nets",
+    "write_results": "io.results",
+    "read_units": "io.units",
+    "write_report": "report.dispatch_report",
+    "plot_loadings": "report.grid_plots",
+    "plot_prices": "report.grid_plots",
+    "plot_convergence": "report.search_plot",
+    "plot_cost_curves": "report.unit_plots",
+    "plot_dispatch": "report.unit_plots",
     "DispatchResult": "result",
     "Status": "result",
     "Validation": "result",

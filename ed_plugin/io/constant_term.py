@@ -1,0 +1,79 @@
+"""Whether a table's a, b and c mean a + b·P + c·P² or a·P² + b·P + c."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError, warn
+from .unit_headers import COSTS
+
+CONSTANT, LINEAR, QUADRATIC = COSTS
+
+_FORMULAS = {"a": "a + b·P + c·P²", "c": "a·P² + b·P + c"}
+_OTHER = {"a": "c", "c": "a"}
+# At full output, the quadratic term of real units is a few times the other two at most.
+_PLAUSIBLE_RATIO = 10
+_ABSURD_RATIO = 100
+
+Columns = Mapping[str, Sequence[float]]
+
+
+def name_the_letters(
+    columns: Columns, dimensions: Mapping[str, str], constant_term: str | None
+) -> dict[str, str]:
+    """The cost column that each of "a" and "c" stands for, as far as `columns` has them."""
+    if constant_term not in (None, *_FORMULAS):
+        raise InputError(f"constant_term must be 'a' or 'c', not {constant_term!r}")
+    letters = [letter for letter in _FORMULAS if letter in columns]
+    if not letters:
+        return {}
+    constant = constant_term or _find_constant(columns, dimensions)
+    names = {letter: CONSTANT if letter == constant else QUADRATIC for letter in letters}
+    for letter, name in names.items():
+        if name in columns:
+            raise InputError(f"column {letter!r} stands for {name}, which the table has already")
+    return names
+
+
+def _find_constant(columns: Columns, dimensions: Mapping[str, str]) -> str:
+    by_measure = {
+        letter if dimensions[letter] == "money" else _OTHER[letter]
+        for letter in _FORMULAS
+        if dimensions.get(letter)
+    }
+    found = by_measure or _by_size(columns)
+    if len(found) != 1:
+        raise InputError(
+            f"the columns a, b and c may mean {' or '.join(_FORMULAS.values())}, and their values "
+            "do not show which. Say whether a or c is the constant with --constant-term (in Python "
+            f"read_units(constant_term=...)), or name the columns {', '.join(COSTS)}"
+        )
+    constant = found.pop()
+    warn(
+        f"The cost was read as {_FORMULAS[constant]}, with {constant} as the constant term, going "
+        f"by the {'units of measure' if by_measure else 'sizes of the values'}. "
+        "--constant-term (in Python constant_term) states it."
+    )
+    return constant
+
+
+def _by_size(columns: Columns) -> set[str]:
+    if not {"a", "c", LINEAR, "max_p_mw"} <= set(columns):
+        return set()
+    ratios = {letter: _quadratic_ratio(columns, letter) for letter in _FORMULAS}
+    return {
+        letter
+        for letter, ratio in ratios.items()
+        if ratio <= _PLAUSIBLE_RATIO and ratios[_OTHER[letter]] >= _ABSURD_RATIO
+    }
+
+
+def _quadratic_ratio(columns: Columns, constant: str) -> float:
+    """The fleet's quadratic cost at full output, over the rest of its cost."""
+    names = ("max_p_mw", constant, LINEAR, _OTHER[constant])
+    rows = zip(*(columns[name] for name in names), strict=True)
+    units = [row for row in rows if all(map(math.isfinite, row))]
+    quadratic = sum(abs(c2) * p * p for p, _, _, c2 in units)
+    rest = sum(abs(c0) + abs(c1 * p) for p, c0, c1, _ in units)
+    return quadratic / rest if rest else math.inf

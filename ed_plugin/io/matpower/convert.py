@@ -1,0 +1,171 @@
+"""From a case to a net, through pandapower's converter and around its faults."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower.converter.pypower import from_ppc
+
+from ...errors import InputError, listing, warn
+from ...grid.tables import Net
+from . import case as m
+from .case import Case
+from .costs import add_costs
+
+_STAND_IN_KV = 100.0
+_UNSUPPORTED = {
+    "dcline": "DC lines",
+    "reserves": "reserve requirements",
+    "if": "interface limits",
+    "A": "user constraints",
+    "N": "user costs",
+}
+
+
+def net_from_case(case: Case) -> Net:
+    """A net with the case's admittance matrix, bus numbers, limits and costs."""
+    case = _with_live_slack(_with_base_voltages(case))
+    order = _generator_order(case)
+    net = _convert(_for_the_converter(case, order))
+    lookups = net.pop("_from_ppc_lookups")
+    _repair_branches(net, case, lookups["branch"])
+    net.ext_grid["controllable"] = True  # MATPOWER does not pin the slack's voltage.
+    units = zip(order, lookups["gen"]["element_type"], lookups["gen"]["element"], strict=True)
+    add_costs(net, case, {int(row): (et, int(element)) for row, et, element in units})
+    if differences := list(_differences(case, net)):
+        warn(f"Unlike in MATPOWER, {'; '.join(differences)}.")
+    return net
+
+
+def _with_base_voltages(case: Case) -> Case:
+    missing = case.bus[:, m.BASE_KV] <= 0
+    if not missing.any():
+        return case
+    warn(
+        f"{missing.sum()} buses have no base voltage and were given {_STAND_IN_KV:g} kV. Powers "
+        "and loadings do not depend on it; ohms and amperes do."
+    )
+    bus = case.bus.copy()
+    bus[missing, m.BASE_KV] = _STAND_IN_KV
+    return replace(case, bus=bus)
+
+
+def _with_live_slack(case: Case) -> Case:
+    """As in MATPOWER, the first PV bus takes over if no reference bus has a running unit."""
+    running = case.gen[case.gen[:, m.GEN_STATUS] > 0, m.GEN_BUS]
+    types = np.where(np.isin(case.bus[:, m.BUS_I], running), case.bus[:, m.BUS_TYPE], 0)
+    if m.REFERENCE in types:
+        return case
+    if m.PV not in types:
+        raise InputError("no generator in mpc.gen is in service at a bus of type 2 or 3")
+    bus, heir = case.bus.copy(), np.argmax(types == m.PV)
+    bus[bus[:, m.BUS_TYPE] == m.REFERENCE, m.BUS_TYPE] = m.PV
+    bus[heir, m.BUS_TYPE] = m.REFERENCE
+    warn(f"No reference bus has a running unit, so bus {bus[heir, m.BUS_I]:.0f} is the slack.")
+    return replace(case, bus=bus)
+
+
+def _generator_order(case: Case) -> Any:
+    """The rows of `gen` to convert. The first at a bus holds its voltage, so it must be running."""
+    buses, running = case.gen[:, m.GEN_BUS], case.gen[:, m.GEN_STATUS] > 0
+    order = np.arange(len(buses))
+    for bus in np.unique(buses[~running]):
+        rows = np.flatnonzero(buses == bus)
+        order[rows] = rows[np.argsort(~running[rows], kind="stable")]
+    return order[case.bus[case.bus_rows(buses[order]), m.BUS_TYPE] != m.ISOLATED]
+
+
+def _for_the_converter(case: Case, order: Any) -> dict[str, Any]:
+    branch = case.branch.copy()
+    branch[branch[:, m.TAP] == 0, m.TAP] = 1
+    branch[~_is_rated(case), m.RATE_A] = 0
+    branch[_is_transformer(case), m.BR_B] = 0  # It would become inductive; shunts stand in.
+    generators = [f"G{row}" for row in range(1, len(case.gen) + 1)]
+    return {
+        "baseMVA": case.base_mva,
+        "bus": case.bus.copy(),
+        "gen": case.gen[order],
+        "branch": branch,
+        "bus_name": case.names("bus_name", [f"{bus:.0f}" for bus in case.bus[:, m.BUS_I]]),
+        "gen_name": case.names("gen_name", generators)[order],
+    }
+
+
+def _convert(ppc: dict[str, Any]) -> Net:
+    """The converter's remarks are about its own workings, and would only mislead."""
+    logger = logging.getLogger(from_ppc.__module__)
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return from_ppc(ppc)
+    finally:
+        logger.disabled = was_disabled
+
+
+def _is_rated(case: Case) -> Any:
+    return (case.branch[:, m.RATE_A] > 0) & np.isfinite(case.branch[:, m.RATE_A])
+
+
+def _is_transformer(case: Case) -> Any:
+    return ~np.isin(case.branch[:, m.TAP], [0, 1]) | (case.branch[:, m.SHIFT] != 0)
+
+
+def _repair_branches(net: Net, case: Case, lookup: Any) -> None:
+    """The converter keeps the order of the branches within each of its three tables."""
+    ends = [f"{start:.0f}-{end:.0f}" for start, end in case.branch[:, [m.F_BUS, m.T_BUS]]]
+    names = case.names("branch_name", ends)
+    for et in ("line", "trafo", "impedance"):
+        rows = (lookup["element_type"] == et).to_numpy()
+        net[et]["name"] = names[rows]
+        net[et]["in_service"] = case.branch[rows, m.BR_STATUS] != 0
+        net[et]["max_loading_percent"] = np.where(_is_rated(case)[rows], 100.0, np.nan)
+    _repair_transformers(net, case, case.branch[_is_transformer(case)])
+
+
+def _repair_transformers(net: Net, case: Case, branch: Any) -> None:
+    trafo = net.trafo
+    # MATPOWER's tap and shift are at the from-bus, also where that is the low-voltage side.
+    tapped_low = trafo["hv_bus"].to_numpy() != branch[:, m.F_BUS]
+    trafo.loc[tapped_low, "tap_side"] = "lv"
+    trafo.loc[tapped_low, "shift_degree"] *= -1
+    resistive = branch[:, m.BR_X] == 0
+    trafo.loc[resistive, "vk_percent"] = trafo.loc[resistive, "vkr_percent"].abs()
+    for row, name in zip(branch, trafo["name"], strict=True):
+        if row[m.BR_B] and _is_energised(case, row):
+            q_mvar = -row[m.BR_B] / 2 * case.base_mva
+            for bus, ratio in ((row[m.F_BUS], row[m.TAP] or 1), (row[m.T_BUS], 1)):
+                pp.create_shunt(net, int(bus), q_mvar / ratio**2, name=f"charging of {name}")
+
+
+def _is_energised(case: Case, branch: Any) -> bool:
+    types = case.bus[case.bus_rows(branch[[m.F_BUS, m.T_BUS]]), m.BUS_TYPE]
+    return bool(branch[m.BR_STATUS]) and m.ISOLATED not in types
+
+
+def _differences(case: Case, net: Net) -> Iterator[str]:
+    """What a net cannot express, so that an optimum may differ from MATPOWER's."""
+    if _is_rated(case).any():
+        yield "branch ratings limit the current, not the MVA"
+    angles = np.abs(case.branch[:, m.ANGMIN : m.ANGMAX + 1])
+    if ((angles > 0) & (angles < 360)).any():
+        yield "angle differences are not limited"
+    regulated = [*net.gen["bus"], *net.ext_grid["bus"]]
+    running = net.sgen[net.sgen["name"].notna() & net.sgen["in_service"]]
+    sharing = running[running["bus"].isin(regulated)]
+    if len(sharing):
+        names = listing(sharing["name"].tolist(), most=3)
+        yield f"only the first unit at a bus holds its voltage, and the others ({names}) are sgens"
+    if case.gen.shape[1] > m.PC2 and (case.gen[:, m.PC1] != case.gen[:, m.PC2]).any():
+        yield "capability curves are left out"
+    if ((case.gen[:, m.PMIN] < 0) & (case.gen[:, m.PMAX] == 0)).any():
+        yield "dispatchable loads do not keep their power factor"
+    for field, what in _UNSUPPORTED.items():
+        if field in case.fields and np.size(case.fields[field]) and str(case.fields[field]):
+            yield f"the {what} in mpc.{field} are left out"
