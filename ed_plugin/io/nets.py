@@ -117,6 +117,7 @@ def _checked(net: Net, path: Path) -> Net:
         is_table = isinstance(empty, pd.DataFrame) and not name.startswith(("_", "res_"))
         if is_table and not isinstance(net.get(name, empty), pd.DataFrame):
             raise InputError(f"{path}: the table {name} is damaged")
+    net.sn_mva, net.f_hz = float(net.sn_mva), float(net.f_hz)
     return net
 
 

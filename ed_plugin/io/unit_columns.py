@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..errors import Finding, listing, raise_errors, warn
 from .numbers import is_blank
 from .table import Table
-from .unit_headers import COLUMNS, ZONES, Heading, hints_at_a_limit, read_heading, resembles
+from .unit_headers import COSTS, ZONES, Heading, hints_at_a_limit, read_heading, resembles
 
 _LEFT_OUT = "rename it, or leave it out with the option ignore columns"
 
@@ -32,7 +32,7 @@ def match_columns(table: Table, ignored: Collection[str]) -> dict[int, Heading]:
     )
     if unknown:
         shown = listing([repr(table.header[at]) for at in unknown], most=20)
-        warn(f"Unknown columns were not used: {shown}. The known ones are {', '.join(COLUMNS)}.")
+        warn(f"Unknown columns were not used: {shown}.{_what_is_missing(headings)}")
     return headings
 
 
@@ -55,6 +55,14 @@ def fit_to_header(table: Table) -> Table:
         if len(row) > width
     )
     return table
+
+
+def _what_is_missing(headings: dict[int, Heading]) -> str:
+    """An unknown column may be one of the usual ones under another name."""
+    present = {heading.column for heading in headings.values()}
+    usual = ("min_p_mw", "max_p_mw", *(() if present & {"a", "c", "fuels"} else COSTS))
+    missing = [column for column in usual if column not in present]
+    return f" No column was taken for {', '.join(missing)}." if missing else ""
 
 
 def _heading(name: str, position: int, table: Table) -> Heading | None:

@@ -1,0 +1,85 @@
+"""`ed-plugin cases`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..io.cases import Case, list_cases, load_case, load_units, read_case
+from ..io.nets import write_net
+from ..io.output import check_writable, ending_of, write_atomically
+from ..io.text import as_path
+from .command import Exit
+from .terminal import Terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cases(
+    terminal: Terminal,
+    name: Annotated[str | None, Argument(metavar="[CASE]", help="One bundled case.")] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Export the case: as a net to .json, as a unit table to .csv or .xlsx.",
+        ),
+    ] = None,
+) -> Exit:
+    """List the bundled cases, or export one to start from."""
+    if output and name is None:
+        raise InputError("name the case to export, as in: ed-plugin cases valve13 -o units.csv")
+    chosen = [read_case(each) for each in (list_cases() if name is None else [name])]
+    if output:
+        _export(terminal, chosen[0], as_path(output))
+    if terminal.as_json:
+        terminal.print_json({"status": "ok", "cases": list(map(_record, chosen))})
+    elif name is None:
+        _list(terminal, chosen)
+    elif not output:
+        case = chosen[0]
+        terminal.print(f"{case.name}: {case.description}", f"Demand: {case.demand_mw:,g} MW")
+        terminal.print(f"Source: {case.source}")
+    return Exit.DONE
+
+
+def _record(case: Case) -> dict[str, Any]:
+    return {field: getattr(case, field) for field in ("name", "description", "demand_mw", "source")}
+
+
+def _list(terminal: Terminal, chosen: list[Case]) -> None:
+    from ..report.views import View
+
+    rows: Any = [(case.name, f"{case.demand_mw:,g}", case.description) for case in chosen]
+    headings = ["Name", "Demand (MW)", "Description"]
+    terminal.print_views([View("Bundled cases", headings, [False, True, False], rows)])
+
+
+def _export(terminal: Terminal, case: Case, path: Path) -> None:
+    from ..io.spreadsheets import csv_bytes, excel_bytes
+
+    ending = ending_of(path, "a case")
+    check_writable(path)
+    if ending == ".json":
+        write_net(load_case(case.name), path)
+        terminal.note(f"Wrote {path}. Next: ed-plugin run {path}")
+        return
+    table = _units_of_grid(case) if case.grid else load_units(case.name)
+    write_atomically(path, csv_bytes(table) if ending == ".csv" else excel_bytes({"units": table}))
+    if case.loss_coefficients:
+        terminal.warn("A unit table holds no loss coefficients; a .json export keeps them.")
+    usage = f"{case.name} --units {path}" if case.grid else f"{path} --demand {case.demand_mw:g}"
+    terminal.note(f"Wrote {path}. Next: ed-plugin run {usage}")
+
+
+def _units_of_grid(case: Case) -> pd.DataFrame:
+    from ..grid.read import read_units
+    from ..io.attach import unit_table
+
+    return unit_table(read_units(load_case(case.name)))

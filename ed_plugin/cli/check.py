@@ -1,0 +1,53 @@
+"""`ed-plugin check`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..errors import ConvergenceError, Finding, InfeasibleError, InputError
+from .command import Exit
+from .flags import InputFlags, Losses, PfOptions, assignments
+from .sources import Grid, UnitTable, open_source
+from .terminal import Terminal
+
+
+def check(
+    terminal: Terminal, inputs: InputFlags, losses: Losses = None, pf_option: PfOptions = None
+) -> Exit:
+    """List everything that is wrong or surprising in the input."""
+    terminal.quiet = True  # Here the warnings are the result.
+    try:
+        findings = _findings(open_source(inputs), losses, assignments("--pf-option", pf_option))
+    except InputError as error:
+        findings = list(error.findings)
+    findings += [Finding(text, severity="warning") for text in terminal.warnings]
+    errors = sum(finding.severity == "error" for finding in findings)
+    if terminal.as_json:
+        terminal.print_json({"status": "bad_input" if errors else "ok", "findings": findings})
+    else:
+        findings.sort(key=lambda finding: finding.severity)
+        terminal.print(*(f"{finding.severity}: {finding}" for finding in findings))
+        summary = f"Errors: {errors}. Warnings: {len(findings) - errors}."
+        terminal.print(summary, status="violated" if errors else "ok")
+    return Exit.BAD_INPUT if errors else Exit.DONE
+
+
+def _findings(
+    source: Grid | UnitTable, losses: str | None, pf_options: dict[str, Any] | None
+) -> list[Finding]:
+    if isinstance(source, Grid):
+        from ..dispatch import check_network
+
+        return check_network(
+            source.net, losses=losses or source.default_losses, pf_options=pf_options
+        )
+    from ..tables.read import units_from_table
+
+    units_from_table(source.table)
+    try:
+        if source.demand_mw is not None:
+            # Zones can put a demand out of reach, and only a search shows that.
+            source.dispatch(losses, method="exact", gap=1.0, pf_options=pf_options)
+    except (InfeasibleError, ConvergenceError) as error:
+        return [Finding(str(error))]
+    return []

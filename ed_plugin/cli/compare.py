@@ -1,0 +1,136 @@
+"""`ed-plugin compare`."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Any
+
+from ..errors import DispatchError
+from ..model.options import Options
+from .command import Exit, error_record
+from .flags import InputFlags, SolverFlags, choice
+from .sources import Grid, UnitTable, open_source
+from .terminal import Terminal
+
+if TYPE_CHECKING:
+    from ..result import DispatchResult, Validation
+
+_METHODS = ("igamu", "igamu-paper", "ga-mu", "lambda")
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One dispatch, or its failure. `in_ac` is the AC load flow of its setpoints."""
+
+    method: str
+    losses: str
+    outcome: DispatchResult | DispatchError
+    in_ac: Validation | DispatchError | None = None
+
+
+def compare(
+    terminal: Terminal,
+    *,
+    inputs: InputFlags,
+    method: Annotated[list[str] | None, choice("method", "A method to run. Repeatable.")] = None,
+    losses: Annotated[list[str] | None, choice("losses", "A loss model. Repeatable.")] = None,
+    solver: SolverFlags,
+) -> Exit:
+    """Dispatch in several ways and show the results side by side.
+
+    With neither --method nor --losses, a grid is dispatched without and with losses, and units
+    that have no grid by igamu and the three published methods.
+    """
+    options = solver.keywords()
+    for name, model in product(method or [Options.method], losses or [Options.losses]):
+        Options(method=name, losses=model)
+    source = open_source(inputs)
+    runs = []
+    for name, model in _variants(source, method, losses):
+        with terminal.progress(f"{name}, losses {model}") as callback:
+            runs.append(_run(source, name, model, options | {"callback": callback}))
+    failures = [run.outcome for run in runs if isinstance(run.outcome, DispatchError)]
+    if len(failures) == len(runs):
+        raise failures[0]
+    if terminal.as_json:
+        terminal.print_json({"status": "ok", "runs": list(map(_record, runs))})
+    else:
+        _show(terminal, runs)
+    return Exit.DONE
+
+
+def _has_branches(source: Grid | UnitTable) -> bool:
+    return isinstance(source, Grid) and len(source.net.bus) > 1
+
+
+def _variants(
+    source: Grid | UnitTable, methods: list[str] | None, losses: list[str] | None
+) -> list[tuple[str, str]]:
+    usual = source.default_losses if isinstance(source, Grid) else "none"
+    if not methods and not losses:
+        methods, losses = (None, ["none", usual]) if _has_branches(source) else ([*_METHODS], None)
+    return list(dict.fromkeys(product(methods or [Options.method], losses or [usual])))
+
+
+def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, Any]) -> _Run:
+    if isinstance(source, Grid):
+        source = replace(source, net=copy.deepcopy(source.net))
+    try:
+        result = source.dispatch(losses, method=method, **options)
+    except DispatchError as error:
+        return _Run(method, losses, error)
+    if not isinstance(source, Grid) or not _has_branches(source):
+        return _Run(method, losses, result)
+    if losses == "ac":
+        return _Run(method, losses, result, result.validation)
+    from ..dispatch import validate_dispatch
+
+    try:
+        in_ac = validate_dispatch(source.net, losses="ac", pf_options=options["pf_options"])
+    except DispatchError as error:
+        return _Run(method, losses, result, error)
+    return _Run(method, losses, result, in_ac)
+
+
+def _record(run: _Run) -> dict[str, Any]:
+    from ..io.results import result_record, validation_record
+
+    def described(outcome: Any, record: Any) -> Any:
+        return error_record(outcome) if isinstance(outcome, DispatchError) else record(outcome)
+
+    return {
+        "method": run.method,
+        "losses": run.losses,
+        **described(run.outcome, result_record),
+        "in_ac": run.in_ac and described(run.in_ac, validation_record),
+    }
+
+
+def _show(terminal: Terminal, runs: list[_Run]) -> None:
+    from ..report.comparison import comparison_views
+
+    labels = _labels(runs)
+    results, in_ac, failures = {}, {}, []
+    for label, run in zip(labels, runs, strict=True):
+        if isinstance(run.outcome, DispatchError):
+            failures.append(f"{label} gave no dispatch: {run.outcome}")
+            continue
+        results[label] = run.outcome
+        if isinstance(run.in_ac, DispatchError):
+            failures.append(f"{label} has no AC load flow: {run.in_ac}")
+        elif run.in_ac:
+            in_ac[label] = run.in_ac
+    is_news = any(run.losses != "ac" for run in runs)
+    terminal.print_views(comparison_views(results, in_ac if is_news else {}))
+    terminal.print(*failures)
+
+
+def _labels(runs: list[_Run]) -> list[str]:
+    """Each run by what sets it apart from the others."""
+    if len({run.losses for run in runs}) == 1:
+        return [run.method for run in runs]
+    if len({run.method for run in runs}) == 1:
+        return [f"losses {run.losses}" for run in runs]
+    return [f"{run.method}, {run.losses}" for run in runs]

@@ -1,0 +1,122 @@
+"""What a command works on: a grid, or a unit table with a demand."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..io.cases import list_cases, load_case
+from ..io.nets import holds_net, read_net
+from ..io.text import as_path
+from ..model.options import Options
+from .flags import InputFlags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..grid.tables import Net
+    from ..result import DispatchResult
+
+_TABLE_FLAGS = ("sheet", "encoding", "decimal", "constant_term", "ignore_column")
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    net: Net
+
+    @property
+    def default_losses(self) -> str:
+        from ..grid.stored import has_loss_coefficients
+
+        return "kron" if has_loss_coefficients(self.net) else "ac"
+
+    def dispatch(self, losses: str | None, **options: Any) -> DispatchResult:
+        from ..dispatch import run_dispatch
+
+        return run_dispatch(self.net, losses=losses or self.default_losses, **options)
+
+
+@dataclass(frozen=True)
+class UnitTable:
+    name: str
+    table: pd.DataFrame
+    demand_mw: float | None
+
+    def dispatch(self, losses: str | None, **options: Any) -> DispatchResult:
+        from ..tables.dispatch import dispatch_table
+
+        if self.demand_mw is None:
+            raise InputError(f"{self.name} is a unit table, so give the demand: --demand MW")
+        checked = Options(losses=losses or "none", **options)
+        if checked.losses != "none" or checked.voltage != "fixed" or checked.pf_options:
+            raise InputError(
+                f"{self.name} is a unit table, and losses, voltages and load flow options need a "
+                f"grid; to use one, run GRID --units {self.name}"
+            )
+        return dispatch_table(self.table, self.demand_mw, checked, None)
+
+
+def open_source(flags: InputFlags) -> Grid | UnitTable:
+    path = source_file(flags.source)
+    if path is None or holds_net(path):
+        return _open_grid(flags, path)
+    table = _read_table(path, flags)
+    if flags.units:
+        raise InputError(f"--units attaches a table to a grid, but {path} is a unit table itself")
+    return UnitTable(path.name, table, flags.demand)
+
+
+def require_grid(source: Grid | UnitTable, purpose: str) -> Grid:
+    if isinstance(source, UnitTable):
+        raise InputError(f"{purpose} needs a grid, and {source.name} is a unit table")
+    return source
+
+
+def source_file(source: str) -> Path | None:
+    """The file that SOURCE names; None if it is a bundled case."""
+    path, cases = as_path(source), list_cases()
+    if source in cases:
+        return None
+    if os.path.exists(path):
+        return path
+    close = get_close_matches(source.lower(), cases, n=1) if not path.suffix else []
+    hint = f"did you mean {close[0]}?" if close else "`ed-plugin cases` lists the cases"
+    raise InputError(f"{source} is neither a file nor a bundled case; {hint}")
+
+
+def input_files(flags: InputFlags) -> list[Path]:
+    paths = (source_file(flags.source), flags.units)
+    return [as_path(path) for path in paths if path]
+
+
+def _open_grid(flags: InputFlags, path: Path | None) -> Grid:
+    if path and flags.demand is not None:
+        raise InputError(f"--demand is for unit tables and bundled cases; {path} has its own loads")
+    unused = [name for name in _TABLE_FLAGS if getattr(flags, name) and not flags.units]
+    if unused:
+        raise InputError(f"--{unused[0].replace('_', '-')} is for a unit table, and none is given")
+    table = _read_table(flags.units, flags) if flags.units else None
+    net = read_net(path) if path else load_case(flags.source, flags.demand)
+    if table is not None:
+        from ..io.attach import attach_units
+
+        attach_units(net, table)
+    return Grid(path.name if path else flags.source, net)
+
+
+def _read_table(path: Path, flags: InputFlags) -> pd.DataFrame:
+    from ..io.units import read_units
+
+    return read_units(
+        path,
+        sheet=flags.sheet,
+        encoding=flags.encoding,
+        decimal=flags.decimal,
+        constant_term=flags.constant_term,
+        ignore_columns=flags.ignore_column or (),
+    )

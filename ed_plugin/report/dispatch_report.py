@@ -1,0 +1,94 @@
+"""The report on one dispatch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+from ..errors import DispatchError, InputError
+from ..grid.tables import Net, require_net
+from ..io.output import ending_of, write_atomically
+from ..io.results import require_result
+from ..io.text import FilePath, as_path
+from ..result import DispatchResult, Validation
+from .grid_plots import plot_loadings, plot_prices
+from .page import Picture, render_page
+from .search_plot import plot_convergence
+from .unit_plots import plot_cost_curves, plot_dispatch
+from .views import HEADLINES, View, by_loading, figures, saving, units_view, violation_views
+
+
+def write_report(
+    result: DispatchResult,
+    path: FilePath,
+    net: Net | None = None,
+    *,
+    before: Validation | None = None,
+    title: str | None = None,
+) -> None:
+    """Write one self-contained HTML page on a result, whole or not at all.
+
+    Args:
+        result: What `run_dispatch` or `dispatch_units` returned.
+        path: The file, ending in .html.
+        net: The result's net, for the map of prices.
+        before: `validate_dispatch(net)` from before the dispatch, for the saving.
+        title: The page's subject. By default, the net's name.
+    """
+    require_result(result)
+    if net is not None:
+        require_net(net)
+    if not isinstance(before, Validation | None):
+        raise InputError(f"before is what validate_dispatch returns, not a {type(before).__name__}")
+    path = as_path(path)
+    ending_of(path, "a report")
+    subject = title or (net.get("name") if net is not None else None) or ""
+    write_atomically(path, dispatch_page(result, net, str(subject), before))
+
+
+def dispatch_page(
+    result: DispatchResult,
+    net: Net | None,
+    subject: str,
+    before: Validation | DispatchError | None,
+    command: str | None = None,
+) -> bytes:
+    broken, listed = violation_views(result.violations)
+    tables = [
+        units_view(result.units, in_full=True),
+        View.of("Branches", by_loading(result.branches)),
+        View.of("Prices per MWh", result.prices.rename_axis("bus").reset_index()),
+        listed,
+        View.of("Stages of the search", result.stages),
+    ]
+    return render_page(
+        result.options,
+        subject=subject,
+        status=str(result.status),
+        headline=HEADLINES[str(result.status)],
+        verdicts=[result.validation.verdict, result.proof],
+        figures=figures(result),
+        broken=broken,
+        comparison=before and saving(result, before),
+        warnings=result.findings,
+        pictures=list(_pictures(result, net)),
+        tables=tables,
+        command=command,
+    )
+
+
+def _pictures(result: DispatchResult, net: Net | None) -> Iterator[Picture]:
+    yield Picture.of(
+        "Dispatch", "Where each unit runs, and where it may.", partial(plot_dispatch, result)
+    )
+    if result.branches["loading_percent"].notna().any():
+        caption = "The branches that are closest to their limits."
+        yield Picture.of("Branch loadings", caption, partial(plot_loadings, result))
+    if net is not None and result.prices["lam_p"].count() > 1:
+        caption = "What one more MW of load would cost at each bus."
+        yield Picture.of("Prices", caption, partial(plot_prices, result, net), height=5.6)
+    caption = "The units that cost most. A dot is the operating point, and a gap a prohibited zone."
+    yield Picture.of("Cost curves", caption, partial(plot_cost_curves, result))
+    if len(result.history):
+        caption = "The genetic search round by round. No feasible dispatch lies below the bound."
+        yield Picture.of("Search", caption, partial(plot_convergence, result), height=3.2)

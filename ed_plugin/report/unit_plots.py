@@ -1,0 +1,127 @@
+"""Plots of the units: where each runs, and what that costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from ..errors import InputError
+from ..io.results import require_result
+from ..model.units import Interval, Unit
+from ..result import DispatchResult
+from .style import BLUE, PALE, PALETTE, RED, as_label, framed, legend_above
+from .views import unit_labels
+
+_MOST_NAMES = 60
+_FEWEST_SLOTS = 6
+
+
+def plot_dispatch(result: DispatchResult, ax: Axes | None = None) -> Axes:
+    """Each unit's output within its limits, its ramp's reach and its prohibited zones."""
+    require_result(result)
+    ax = framed(ax, ylabel="Output (MW)")
+    p_mw, count = result.units["p_mw"].to_numpy(), len(result.units)
+    is_crowded = count > _MOST_NAMES
+    order = sorted(range(count), key=lambda k: -_span(result, k)[1]) if is_crowded else range(count)
+    width = 1.0 if is_crowded else 0.7
+    for label, colour, bars in _layers(result, order):
+        if bars:
+            outlines = [_box(x, width, lo, hi) for x, (lo, hi) in bars]
+            ax.add_collection(PolyCollection(outlines, fc=colour, lw=0, label=label))
+    size = 2.5 if is_crowded else 6
+    ax.plot(p_mw[list(order)], "o", color=BLUE, markersize=size, label="Output")
+    margin = max(_FEWEST_SLOTS - count, 0) / 2 + 0.6 + count / 200
+    ax.set_xlim(-margin, count - 1 + margin)
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view(scalex=False)
+    if is_crowded:
+        ax.set(xticks=[], xlabel=f"{count} units, by maximum output")
+    else:
+        _name_ticks(ax, [as_label(name) for name in unit_labels(result.units)])
+    legend_above(ax)
+    return ax
+
+
+def plot_cost_curves(
+    result: DispatchResult, ax: Axes | None = None, *, units: Iterable[str | int] | None = None
+) -> Axes:
+    """Cost curves with their operating points. A prohibited zone is a gap in the curve.
+
+    `units` holds names, or positions in `result.units`. By default, the eight that cost most.
+    """
+    require_result(result)
+    labels = unit_labels(result.units)
+    dearest = np.argsort(-result.units["cost"].abs().to_numpy(), kind="stable")[: len(PALETTE)]
+    chosen = [units] if isinstance(units, str | int) else units
+    positions = sorted(dearest) if chosen is None else [_position(x, labels) for x in chosen]
+    ax = framed(ax, "Output (MW)", "Cost per hour")
+    dots = []
+    for k, colour in zip(positions, cycle(PALETTE)):
+        _draw_curve(ax, result._units[k], _span(result, k), colour)
+        row = result.units.iloc[k]
+        dots += ax.plot(row["p_mw"], row["cost"], "o", color=colour, mec="white", ms=8, zorder=3)
+    title = f"{len(positions)} of {len(labels)} units" if len(positions) < len(labels) else None
+    names = [as_label(labels[k]) for k in positions]
+    ax.legend(dots, names, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _span(result: DispatchResult, position: int) -> Interval:
+    """The unit's limits. Where it has none, as far as is worth drawing."""
+    unit, p_mw = result._units[position], result.units["p_mw"].iat[position]
+    far = 2 * max(abs(result.demand_mw), abs(p_mw))
+    near = 1.25 * max(result.units["p_mw"].abs().max(), 1e-6)
+    lo = unit.min_p_mw if unit.min_p_mw > -10 * far else -near
+    hi = unit.max_p_mw if unit.max_p_mw < 10 * far else near
+    return (lo, hi) if lo <= hi and far else (_finite(unit.min_p_mw), _finite(unit.max_p_mw))
+
+
+def _finite(limit: float) -> float:
+    return limit if math.isfinite(limit) else 0.0
+
+
+def _layers(
+    result: DispatchResult, order: Iterable[int]
+) -> list[tuple[str, str, list[tuple[int, Interval]]]]:
+    limits, reaches, zones = [], [], []
+    for x, position in enumerate(order):
+        unit, span = result._units[position], _span(result, position)
+        limits.append((x, span))
+        if not math.isnan(unit.initial_p_mw):
+            reaches.append((x, tuple(np.clip(unit.reach(), *span))))
+        zones += [(x, tuple(np.clip(zone, *span))) for zone in unit.zones]
+    return [
+        ("Between the limits", PALE, limits),
+        ("Within ramp limits", "#a9cbe3", reaches),
+        ("Prohibited zone", RED, zones),
+    ]
+
+
+def _box(x: int, width: float, lo: float, hi: float) -> list[tuple[float, float]]:
+    left, right = x - width / 2, x + width / 2
+    return [(left, lo), (right, lo), (right, hi), (left, hi)]
+
+
+def _name_ticks(ax: Axes, names: list[str]) -> None:
+    fits = max(len(names), _FEWEST_SLOTS) * (max(map(len, names), default=0) + 1) <= 110
+    ax.set_xticks(range(len(names)), names, rotation=0 if fits else 90, fontsize=9 if fits else 8)
+
+
+def _position(unit: str | int, labels: list[str]) -> int:
+    if unit in labels:
+        return labels.index(str(unit))
+    if unit in range(len(labels)):
+        return int(unit)
+    raise InputError(f"{unit!r} is neither a unit's name nor a position below {len(labels)}")
+
+
+def _draw_curve(ax: Axes, unit: Unit, span: Interval, colour: str) -> None:
+    for piece in unit.pieces(*span):
+        # Just inside the edges, where the next fuel may apply.
+        p_mw = piece.lo + (piece.hi - piece.lo) * np.linspace(1e-6, 1 - 1e-6, 300)
+        ax.plot(p_mw, unit.cost(p_mw), color=colour, linewidth=1.4)

@@ -1,0 +1,153 @@
+"""What a reader is told about a result, in words and tables. The terminal and the page share it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DispatchError
+from ..result import DispatchResult, Validation, format_amount
+
+HEADLINES = {
+    "optimal": "Optimal dispatch",
+    "feasible": "Feasible dispatch, not proved optimal",
+    "violated": "This dispatch breaks limits",
+}
+
+_HEADINGS = {
+    "p_mw": "P (MW)",
+    "q_mvar": "Q (Mvar)",
+    "vm_pu": "V (pu)",
+    "min_p_mw": "Min (MW)",
+    "max_p_mw": "Max (MW)",
+    "cost": "Cost/h",
+    "marginal_cost": "Marginal",
+    "lam_p": "Price",
+    "loading_percent": "Loading (%)",
+    "max_loading_percent": "Limit (%)",
+    "time_s": "Time (s)",
+    "loss_mw": "Losses (MW)",
+    "et": "Element",
+}
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    **dict.fromkeys(("vm_pu", "penalty_factor"), "{:.4f}".format),
+    **dict.fromkeys(("value", "limit"), "{:,.6g}".format),
+    "time_s": "{:.3f}".format,
+    "evaluations": "{:,}".format,
+    "bus": str,
+    "gap": "{:.1e}".format,
+}
+_UNIT_COLUMNS = ("et", "name", "p_mw", "q_mvar", "vm_pu", "cost", "marginal_cost", "held_by")
+_MORE_UNIT_COLUMNS = ("min_p_mw", "max_p_mw", "penalty_factor")
+
+
+@dataclass(frozen=True)
+class View:
+    """A table of text, ready to be shown."""
+
+    title: str
+    headings: list[str]
+    is_number: list[bool]
+    rows: list[tuple[str, ...]]
+
+    @classmethod
+    def of(cls, title: str, table: pd.DataFrame) -> View:
+        """The table with `et` and `element` as one column, and without empty columns."""
+        if "element" in table:
+            places = [f"{et} {at}" for et, at in zip(table["et"], table["element"], strict=True)]
+            table = table.assign(et=places).drop(columns="element")
+        columns = {name: _texts(name, table[name].tolist()) for name in table}
+        if columns.get("name") == columns.get("et"):
+            columns.pop("name", None)
+        columns = {name: texts for name, texts in columns.items() if any(texts)}
+        return cls(
+            title,
+            [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in columns],
+            [table[name].dtype.kind in "fiu" for name in columns],
+            list(zip(*columns.values(), strict=True)),
+        )
+
+
+def figures(of: DispatchResult | Validation) -> dict[str, str]:
+    """The totals, by their captions."""
+    return {
+        "Cost": f"{format_amount(of.cost)} per hour",
+        "Demand": f"{format_amount(of.demand_mw)} MW",
+        "Losses": f"{format_amount(of.loss_mw)} MW",
+    }
+
+
+def saving(result: DispatchResult, before: Validation | DispatchError) -> str:
+    """The result against the setpoints that the net had, in a sentence or two."""
+    if isinstance(before, DispatchError):
+        return f"The net's own setpoints have no cost to compare with: {before}"
+    amount = before.cost - result.cost
+    share = f" ({abs(amount / before.cost):.2%})" if before.cost > 0 else ""
+    change = f"{format_amount(abs(amount))} per hour{share} {'less' if amount > 0 else 'more'} than"
+    if math.isclose(before.cost, result.cost, rel_tol=1e-6):
+        change = "the same as"
+    text = f"Costs {change} the net's own setpoints, which cost {format_amount(before.cost)}."
+    return text if before.ok else f"{text} Those break limits, so this is not like for like."
+
+
+def units_view(units: pd.DataFrame, in_full: bool = False) -> View:
+    shown = [*_UNIT_COLUMNS[:-1], *(_MORE_UNIT_COLUMNS if in_full else ()), _UNIT_COLUMNS[-1]]
+    is_bare_table = (units["et"] == "unit").all()
+    if is_bare_table:
+        units = units.assign(name=unit_labels(units))
+    shown = shown[1:] if is_bare_table else ["element", *shown]
+    return View.of("Units", units[[name for name in shown if name in units]])
+
+
+def violation_views(violations: pd.DataFrame) -> tuple[View, View]:
+    """The limits that count against the verdict, and those that are only listed."""
+    enforced = violations["enforced"].astype(bool)
+    shown = violations.drop(columns="enforced")
+    return (
+        View.of("Broken limits", shown[enforced]),
+        View.of("Outside limits that were not enforced", shown[~enforced]),
+    )
+
+
+def by_loading(branches: pd.DataFrame) -> pd.DataFrame:
+    """The branches in service: those with a limit first, the closest to it at the top."""
+    live = branches[branches["loading_percent"].notna()]
+    loading = live["loading_percent"].astype(float)
+    use = loading / live["max_loading_percent"].astype(float).where(lambda limit: limit > 0)
+    keys = pd.DataFrame({"use": use.where(use > 0), "loading": loading})
+    return live.loc[keys.sort_values(["use", "loading"], ascending=False).index]
+
+
+def unit_labels(table: pd.DataFrame) -> list[str]:
+    """The name of each row's element, or else its table and index."""
+    rows = zip(table["name"], table["et"], table["element"], strict=True)
+    return [_text(name) or f"{et} {element}" for name, et, element in rows]
+
+
+def pairs_view(title: str, pairs: Mapping[str, Any]) -> View:
+    return View(title, [], [False, False], [(name, str(value)) for name, value in pairs.items()])
+
+
+def _texts(name: str, values: list[Any]) -> list[str]:
+    numbers = [abs(x) for x in values if isinstance(x, float) and math.isfinite(x)]
+    largest = max(numbers, default=0.0)
+    # One number of decimals for the column, enough for grids of a few kW.
+    decimals = 2 if largest >= 1 or largest < 1e-7 else 3 - math.floor(math.log10(largest))
+    fixed = _FORMATS.get(name, lambda x: f"{round(x, decimals) + 0.0:,.{decimals}f}")
+    return [
+        (fixed(x) if math.isfinite(x) else "")
+        if isinstance(x, Real) and name != "name"
+        else _text(x)
+        for x in values
+    ]
+
+
+def _text(value: Any) -> str:
+    """Control characters could move a terminal's cursor or break an SVG."""
+    text = "" if pd.isna(value) else str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
