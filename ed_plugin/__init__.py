@@ -29,12 +29,12 @@ if TYPE_CHECKING:
     from .io.cases import load_case as load_case
     from .io.cases import load_profiles as load_profiles
     from .io.cases import load_units as load_units
+    from .io.dispatch_units import dispatch_units as dispatch_units
     from .io.nets import read_net as read_net
     from .io.results import write_results as write_results
     from .io.units import read_units as read_units
     from .model.options import IgamuSettings as IgamuSettings
     from .model.options import Progress as Progress
-    from .model.problem import LossCoefficients as LossCoefficients
     from .report.dispatch_report import write_report as write_report
     from .report.grid_plots import plot_loadings as plot_loadings
     from .report.grid_plots import plot_prices as plot_prices
@@ -44,7 +44,6 @@ if TYPE_CHECKING:
     from .result import DispatchResult as DispatchResult
     from .result import Status as Status
     from .result import Validation as Validation
-    from .tables.dispatch import dispatch_units as dispatch_units
 
 # Names load on first use, so that `import ed_plugin` does not wait for pandapower or Numba.
 _HOMES = {
@@ -69,7 +68,6 @@ _HOMES = {
     "load_units": "io.cases",
     "IgamuSettings": "model.options",
     "Progress": "model.options",
-    "LossCoefficients": "model.problem",
     "attach_units": "io.attach",
     "read_net": "io.nets",
     "write_results": "io.results",
@@ -83,7 +81,7 @@ _HOMES = {
     "DispatchResult": "result",
     "Status": "result",
     "Validation": "result",
-    "dispatch_units": "tables.dispatch",
+    "dispatch_units": "io.dispatch_units",
 }
 
 __all__ = sorted(_HOMES)

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
+from ..model.units import Unit
 
 # A pandapowerNet: a dict of DataFrames that has no types to check against.
 Net: TypeAlias = Any
@@ -54,3 +58,21 @@ def cells(table: pd.DataFrame, column: str) -> list[Any]:
 
 def names(table: pd.DataFrame) -> list[str]:
     return ["" if name is None else str(name) for name in cells(table, "name")]
+
+
+def of_units(net: Net, units: Sequence[Unit], column: Callable[[str], np.ndarray]) -> Floats:
+    """One value a unit, picked from what `column` gives for each table that has units."""
+    values = np.empty(len(units))
+    for et, places, rows in by_table(net, units):
+        values[places] = column(et)[rows]
+    return values
+
+
+def by_table(net: Net, units: Sequence[Unit]) -> Iterator[tuple[str, slice, Ints]]:
+    """Each run of units from one table: its name, their places in `units`, and their rows in it."""
+    start = 0
+    for et, run in groupby(units, key=attrgetter("et")):
+        row_of = {element: row for row, element in enumerate(net[et].index.tolist())}
+        rows = np.array([row_of[unit.element] for unit in run])
+        yield et, slice(start, start + len(rows)), rows
+        start += len(rows)

@@ -23,6 +23,10 @@ class LossCoefficients(NamedTuple):
     def loss_mw(self, p_mw: Floats) -> float:
         return float(p_mw @ self.b @ p_mw + self.b0 @ p_mw + self.b00)
 
+    def by_injection(self, signs: Floats) -> LossCoefficients:
+        """The same formula in signs·P."""
+        return LossCoefficients(self.b * np.outer(signs, signs), self.b0 * signs, self.b00)
+
 
 class Constraints(NamedTuple):
     """What couples the units: lower ≤ rows·p − losses(p) ≤ upper, every row in MW.
@@ -108,6 +112,10 @@ class Scale(NamedTuple):
     def gap(self, cost: float, lower_bound: float) -> float:
         return max(cost - lower_bound, 0.0) / self.gap_base(cost)
 
+    def is_closed(self, cost: float, lower_bound: float, gap: float) -> bool:
+        """Whether the gap is at most `gap`, or as small as floating point lets it be."""
+        return self.gap(cost, lower_bound) <= max(gap, 1e-10)
+
     def gap_base(self, cost: float) -> float:
         """What a gap is relative to: the cost, unless that is next to nothing."""
         return max(abs(cost), 1e-3 * self.power_mw * self.price)
@@ -115,9 +123,10 @@ class Scale(NamedTuple):
 
 def typical_scale(curves: Curves, power_mw: float) -> Scale:
     """The scale of a system that serves about `power_mw`; its price is the median slope."""
-    power_mw = abs(power_mw) or 1.0
     pieces = curves.pieces
-    reach = np.minimum(np.maximum(np.abs(pieces["lo"]), np.abs(pieces["hi"])), power_mw)
+    reach = np.maximum(np.abs(pieces["lo"]), np.abs(pieces["hi"]))
+    power_mw = max(abs(power_mw), 1e-3 * reach.max()) or 1.0
+    reach = np.minimum(reach, power_mw)
     slopes = np.abs(pieces["b"]) + np.abs(pieces["c"]) * reach + 0.5 * pieces["e"] * pieces["f"]
     slopes = np.sort(slopes[slopes > 0])
     return Scale(float(power_mw), float(slopes[len(slopes) // 2]) if len(slopes) else 1.0)

@@ -15,6 +15,9 @@ from .curves import Curves, Piece, pack_curves, unit_cost, unit_costs
 CONSUMERS = ("load", "storage")
 UNIT_TABLES = ("ext_grid", "gen", "sgen", *CONSUMERS)
 
+# Limits this large are placeholders, and would only cost the solvers their precision.
+NO_LIMIT_MW = 1e7
+
 Interval = tuple[float, float]
 
 
@@ -87,7 +90,7 @@ def signs(units: Sequence[Unit]) -> Floats:
 def unlimited_mw(units: Sequence[Unit], demand_mw: float) -> float:
     """A finite stand-in for "no limit": far more than the rest of the system can give or take."""
     limits = (abs(limit) for unit in units for limit in (unit.min_p_mw, unit.max_p_mw))
-    return 10 * (abs(demand_mw) + sum(filter(math.isfinite, limits))) or 1e3
+    return 10 * (abs(demand_mw) + sum(limit for limit in limits if limit < NO_LIMIT_MW)) or 1e3
 
 
 def build_curves(units: Sequence[Unit], unlimited: float, step_h: float = 1.0) -> Curves:

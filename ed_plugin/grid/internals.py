@@ -1,0 +1,146 @@
+"""The only module that touches pandapower's private names."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower.pypower import idx_brch, idx_bus
+from pandapower.pypower.makeYbus import makeYbus
+from scipy import sparse
+
+from ..model.arrays import Complexes, Floats, Ints
+from .tables import Net
+
+# A load flow adds rows to these for its own use, even when they are empty.
+_SCRATCH_TABLES = ("gen", "vsc")
+
+
+class Layout(NamedTuple):
+    """The energised buses and branches of the last load flow, by position."""
+
+    base_mva: float
+    bus_lookup: Ints
+    base_kv: Floats
+    vm_pu: Floats
+    load_mw: Floats
+    slack_buses: Ints
+    from_bus: Ints
+    to_bus: Ints
+    # For each branch table, the position of each row; −1 if it is not energised.
+    branch_lookup: dict[str, Ints]
+
+    def position(self, buses: Any) -> Ints:
+        """Where the buses with these labels are; −1 for those that are not energised."""
+        positions = self.bus_lookup[np.asarray(buses, dtype=np.int64)]
+        return np.where(positions < len(self.base_kv), positions, -1)
+
+
+class AcMatrices(NamedTuple):
+    """The AC load flow's equations and their solution, per unit."""
+
+    admittance: sparse.csr_matrix
+    from_admittance: sparse.csr_matrix
+    to_admittance: sparse.csr_matrix
+    voltage: Complexes
+    pq_buses: Ints
+    # Each bus's net load at 1 pu, and the shares of it that go with V and with V², as P + jQ.
+    load: Complexes
+    current_share: Complexes
+    impedance_share: Complexes
+
+
+class DcMatrices(NamedTuple):
+    susceptance: sparse.csr_matrix
+    flow_per_angle: sparse.csr_matrix
+    flow_mw: Floats
+
+
+def working_copy(net: Net, deep: bool = False) -> Net:
+    """A net to experiment on. Much quicker than a deep copy, which controllers need."""
+    if deep:
+        return copy.deepcopy(net)
+    work = copy.copy(net)
+    for name, table in net.items():
+        is_table = isinstance(table, pd.DataFrame) and not name.startswith("_")
+        if is_table and (len(table) or name in _SCRATCH_TABLES):
+            work[name] = table.copy()
+        elif is_table and name.startswith("res_"):
+            work[name] = table.copy(deep=False)
+    work["_ppc"] = None
+    return work
+
+
+def adopt(net: Net, work: Net, changed: set[str]) -> None:
+    """Move the results and the `changed` tables into `net`, in one step that nothing splits."""
+    taken = {
+        name: value
+        for name, value in work.items()
+        if name.startswith(("res_", "_")) or name in changed | {"converged", "OPF_converged"}
+    }
+    dict.update(net, taken)
+
+
+def options_used(net: Net) -> dict[str, Any]:
+    """The options of the last load flow, after pandapower has weighed all their sources."""
+    return net["_options"]
+
+
+def layout(net: Net) -> Layout:
+    ppc = net["_ppc"]
+    bus, branch = _energised(net)
+    is_energised = ppc["internal"]["branch_is"]
+    positions = np.where(is_energised, np.cumsum(is_energised) - 1, -1)
+    ranges = net["_pd2ppc_lookups"]["branch"]
+    slack_buses = ppc["internal"].get(
+        "ref", np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.REF)
+    )
+    return Layout(
+        float(ppc["baseMVA"]),
+        net["_pd2ppc_lookups"]["bus"],
+        bus[:, idx_bus.BASE_KV],
+        bus[:, idx_bus.VM],
+        bus[:, idx_bus.PD] + bus[:, idx_bus.GS],
+        np.asarray(slack_buses, dtype=np.int64),
+        branch[:, idx_brch.F_BUS].astype(np.int64),
+        branch[:, idx_brch.T_BUS].astype(np.int64),
+        {name: positions[start:end] for name, (start, end) in dict(ranges).items()},
+    )
+
+
+def ac_matrices(net: Net) -> AcMatrices:
+    ppc = net["_ppc"]
+    internal, base_mva = ppc["internal"], ppc["baseMVA"]
+    bus, branch = _energised(net)
+    # Only Newton-Raphson leaves its matrices behind, and it does not run on slack buses alone.
+    if "Sbus" in internal:
+        matrices, pq_buses = (internal["Ybus"], internal["Yf"], internal["Yt"]), internal["pq"]
+    else:
+        matrices = makeYbus(base_mva, bus, branch)
+        pq_buses = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.PQ)
+    admittance, from_admittance, to_admittance = map(sparse.csr_matrix, matrices)
+    return AcMatrices(
+        admittance,
+        from_admittance,
+        to_admittance,
+        bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA])),
+        np.asarray(pq_buses, dtype=np.int64),
+        (bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / base_mva,
+        bus[:, idx_bus.CID_P] + 1j * bus[:, idx_bus.CID_Q],
+        bus[:, idx_bus.CZD_P] + 1j * bus[:, idx_bus.CZD_Q],
+    )
+
+
+def dc_matrices(net: Net) -> DcMatrices:
+    internal = net["_ppc"]["internal"]
+    _, branch = _energised(net)
+    susceptance, flow_per_angle = (sparse.csr_matrix(internal[key].real) for key in ("Bbus", "Bf"))
+    return DcMatrices(susceptance, flow_per_angle, branch[:, idx_brch.PF])
+
+
+def _energised(net: Net) -> tuple[Floats, Floats]:
+    ppc = net["_ppc"]
+    bus = ppc["bus"][ppc["bus"][:, idx_bus.BUS_TYPE] != idx_bus.NONE]
+    return bus, ppc["branch"][ppc["internal"]["branch_is"]].real

@@ -1,0 +1,105 @@
+"""Run pandapower's load flow, quietly, and turn its failures into this package's errors."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower.auxiliary import (
+    ControllerNotConverged,
+    LoadflowNotConverged,
+    NetCalculationNotConverged,
+)
+
+from ..errors import ConvergenceError, Finding, InputError
+from ..model.options import unknown_option
+from .tables import Net, numbers
+
+_DC_OPTIONS = (
+    "trafo_model",
+    "trafo_loading",
+    "check_connectivity",
+    "switch_rx_ratio",
+    "trafo3w_losses",
+)
+# What `runpp` takes through **kwargs, where it would ignore a misspelling.
+_UNDECLARED_OPTIONS = (
+    *("lightsim2grid", "numba", "switch_rx_ratio", "delta_q", "trafo3w_losses", "v_debug"),
+    *("init_vm_pu", "init_va_degree", "neglect_open_switch_branches", "tdpf_update_r_theta"),
+    *("use_umfpack", "permc_spec", "max_iter"),
+)
+_KNOWN_OPTIONS = [*list(inspect.signature(pp.runpp).parameters)[1:-1], *_UNDECLARED_OPTIONS]
+# These make `runpp` skip changes to the net, or its result tables.
+_SHORTCUTS = ("recycle", "only_v_results")
+MORE_ITERATIONS = 50
+
+
+def option_findings(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:
+    for name in pf_options:
+        if name not in _KNOWN_OPTIONS:
+            yield unknown_option(name, _KNOWN_OPTIONS, "entry of pf_options")
+    for name in _SHORTCUTS:
+        if net.get("user_pf_options", {}).get(name):
+            message = "a dispatch is validated by a whole load flow; remove this option"
+            yield Finding(message, "user_pf_options", column=name)
+
+
+def chosen(net: Net, pf_options: Mapping[str, Any], name: str) -> Any:
+    """An option as the user gave it, in the call or on the net; None if in neither."""
+    return pf_options.get(name, net.get("user_pf_options", {}).get(name))
+
+
+def run_ac(net: Net, pf_options: Mapping[str, Any], patient: bool = False) -> bool:
+    """Run `runpp`, with more iterations if `patient`. Returns whether it converged."""
+    # pandapower's own kernels compile for seconds in every process, and save milliseconds.
+    options = {"numba": False} if chosen(net, pf_options, "numba") is None else {}
+    options |= pf_options
+    if chosen(net, pf_options, "run_control"):
+        options["run_control"] = True
+    if chosen(net, pf_options, "distributed_slack") and numbers(net.gen, "slack_weight", 0).any():
+        options["lightsim2grid"] = False  # It fails on weighted gens.
+    if patient:
+        options["max_iteration"] = MORE_ITERATIONS
+    # `runpp` would let the net's options beat an argument that equals its default.
+    stored = net.get("user_pf_options", {})
+    net["user_pf_options"] = {name: stored[name] for name in stored if name not in options}
+    try:
+        return _run(pp.runpp, net, options)
+    finally:
+        net["user_pf_options"] = stored
+
+
+def run_dc(net: Net, pf_options: Mapping[str, Any]) -> None:
+    options = {name: value for name, value in pf_options.items() if name in _DC_OPTIONS}
+    if not _run(pp.rundcpp, net, options):
+        raise ConvergenceError(
+            "The DC load flow has no solution: a branch has no reactance, or reactances cancel."
+        )
+
+
+def _run(load_flow: Callable[..., None], net: Net, options: Mapping[str, Any]) -> bool:
+    gens = len(net.gen)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            load_flow(net, **options)
+    except (LoadflowNotConverged, NetCalculationNotConverged, np.linalg.LinAlgError):
+        return False
+    except ControllerNotConverged as error:
+        raise ConvergenceError(f"The net's controllers do not settle: {error}") from error
+    except Exception as error:  # pandapower reports bad data with errors of many kinds.
+        message = f"pandapower's load flow cannot run on this net ({type(error).__name__}: {error})"
+        raise InputError(message) from error
+    finally:
+        if len(net.gen) > gens:  # The temporary gens of DC lines outlive a failure.
+            net["gen"] = net.gen.iloc[:gens].copy()
+    slack_outputs = (net.res_ext_grid["p_mw"], net.res_gen["p_mw"])
+    is_live = (net.ext_grid["in_service"], net.gen["in_service"])
+    return any(
+        np.isfinite(p.to_numpy(float)[live.to_numpy(bool)]).any()
+        for p, live in zip(slack_outputs, is_live, strict=True)
+    )

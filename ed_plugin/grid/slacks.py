@@ -1,0 +1,97 @@
+"""Who takes up the imbalance in pandapower's load flow, and in what shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import Finding, InputError
+from ..model.arrays import Floats, Ints
+from ..model.units import Unit
+from .check import is_live, is_slack
+from .internals import Layout, options_used
+from .tables import Net, numbers, of_units
+
+
+class Slacks(NamedTuple):
+    """Each reference bus holds an angle, and has an imbalance that is spread over buses.
+
+    The slack `units` have no setpoint: each gives its share of one reference bus's imbalance.
+    """
+
+    references: Ints
+    # Entries of the matrix from imbalances to injections: bus, reference bus, share.
+    spread: tuple[Ints, Ints, Floats]
+    units: Ints
+    unit_references: Ints
+    unit_shares: Floats
+    island_of_bus: Ints
+
+
+def find_slacks(
+    net: Net, layout: Layout, units: Sequence[Unit], buses: Ints, links: sparse.csr_matrix
+) -> Slacks:
+    """`buses` holds each unit's position, and `links` is non-zero between joined buses."""
+    _, islands = connected_components(abs(links), directed=False)
+    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    if options_used(net)["distributed_slack"]:
+        return _distributed(net, layout, units, buses, weights, islands)
+    slack_units = np.flatnonzero(of_units(net, units, lambda et: is_slack(net, et)))
+    at, weights = buses[slack_units], weights[slack_units]
+    # Slacks on one bus share by weight in the AC load flow, and else equally.
+    is_weighted = options_used(net)["ac"] & (np.bincount(at, weights)[at] > 0)
+    weights = np.where(is_weighted, weights, 1.0)
+    _require_own_slack(units, islands[buses], islands[at])
+    first_buses = np.unique(islands, return_index=True)[1]
+    adrift = first_buses[~np.isin(islands[first_buses], islands[layout.slack_buses])]
+    references = np.union1d(layout.slack_buses, adrift)
+    spread = (references, references, np.ones(len(references)))
+    return Slacks(
+        references, spread, slack_units, at, weights / np.bincount(at, weights)[at], islands
+    )
+
+
+def _distributed(
+    net: Net, layout: Layout, units: Sequence[Unit], buses: Ints, weights: Floats, islands: Ints
+) -> Slacks:
+    """Gens' setpoints can make up for their share, so only ext_grids and xwards have to follow."""
+    reference = layout.slack_buses[:1]
+    slack_units = np.flatnonzero([unit.et == "ext_grid" for unit in units])
+    shares = weights[slack_units]
+    if shares.any():
+        live = is_live(net, "xward") & (layout.position(net.xward["bus"]) >= 0)
+        at = np.append(buses[slack_units], layout.position(net.xward["bus"])[live])
+        spread = np.append(shares, numbers(net.xward, "slack_weight", 0.0)[live])
+    else:
+        # The setpoints will leave no imbalance, so any one gen can stand for the slack.
+        gens = np.flatnonzero([unit.et == "gen" for unit in units])
+        slack_units = np.append(slack_units, gens[np.argmax(weights[gens])])
+        spread = shares = np.append(shares, 1.0)
+        at = buses[slack_units]
+    entries = (at, np.repeat(reference, len(at)), spread / spread.sum())
+    unit_references = np.repeat(reference, len(slack_units))
+    return Slacks(reference, entries, slack_units, unit_references, shares / spread.sum(), islands)
+
+
+def imbalance_shares_mw(net: Net, units: Sequence[Unit], p: Floats) -> Floats:
+    """What a distributed slack will add to each unit's setpoint when the outputs are `p`."""
+    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    is_grid = np.array([unit.et == "ext_grid" for unit in units])
+    is_gen = np.array([unit.et == "gen" for unit in units])
+    if not weights[is_grid].any():
+        return np.zeros(len(units))
+    return is_gen * weights * p[is_grid].sum() / weights[is_grid].sum()
+
+
+def _require_own_slack(units: Sequence[Unit], islands: Ints, with_slack: Ints) -> None:
+    message = (
+        "is in an island whose slack is a converter, where it cannot be dispatched; "
+        "set controllable=False"
+    )
+    stranded = [units[i] for i in np.flatnonzero(~np.isin(islands, with_slack))]
+    if findings := [Finding(message, u.et, u.element) for u in stranded if u.min_p_mw < u.max_p_mw]:
+        raise InputError(findings)

@@ -1,0 +1,126 @@
+"""Judge the load flow that a workspace has just run, from pandapower's result tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..assess import Balance, Violation, build_validation, unit_violations
+from ..model.arrays import Floats
+from ..model.curves import pack_curves
+from ..model.units import signs
+from ..result import Validation
+from .branches import BRANCH_TABLES, limits_percent, loadings_percent
+from .findings import unserved_loads
+from .internals import options_used
+from .tables import Net, by_table, numbers
+from .workspace import Workspace
+
+LOADING_TOLERANCE_PERCENT = 1e-3
+_VM_TOLERANCE_PU = 1e-6
+_LOSSY_TABLES = (*BRANCH_TABLES, "dcline", "tcsc", "line_dc")
+
+
+def tolerance_mw(workspace: Workspace) -> float:
+    """How far the load flow's own inaccuracy can move an output."""
+    per_unit = options_used(workspace.net)["tolerance_mva"] or 1e-10
+    power_mw = max(workspace.gross_load_mw, np.abs(workspace.outputs()).sum())
+    return float(min(2e-8 * power_mw, 1e-4) + 10 * per_unit * workspace.layout.base_mva)
+
+
+def measured_outputs(workspace: Workspace) -> Floats:
+    """The injections of the last load flow; Kron's losses are first added to the slack's."""
+    if workspace.options.losses == "kron":
+        return workspace.network(with_limits=False).start.p
+    return workspace.outputs()
+
+
+def validate(
+    workspace: Workspace, planned: Floats | None = None, step_h: float = 1.0
+) -> Validation:
+    """The verdict on the last load flow, which was meant to give the injections `planned`."""
+    net, units, options = workspace.net, workspace.units, workspace.options
+    p, tolerance = measured_outputs(workspace), tolerance_mw(workspace)
+    loss_mw = _branch_losses_mw(net)
+    if options.losses == "kron":
+        loss_mw += _book_at_slack(workspace, p)
+    p_mw = signs(units) * p
+    if planned is not None:
+        p_mw = _onto_corners(workspace, p_mw, signs(units) * planned, tolerance)
+    violations = [
+        *unit_violations(units, p_mw, 2 * tolerance, step_h),
+        *_overloads(net, enforced=options.branch_limits != "ignore"),
+    ]
+    if workspace.is_ac:
+        violations += _voltage_violations(workspace, 2 * tolerance, options.voltage == "optimize")
+    consumes = np.array(
+        [
+            unit.et == "load" or (unit.et == "storage" and p > 0)
+            for unit, p in zip(units, p_mw, strict=True)
+        ]
+    )
+    generation_mw = float((signs(units) * p_mw)[~consumes].sum())
+    unserved_mw = float(sum(p_mw for _, _, p_mw in unserved_loads(net, workspace.layout)))
+    balance = Balance(generation_mw - loss_mw, loss_mw, unserved_mw)
+    check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
+    return build_validation(check, units, p_mw, balance, violations)
+
+
+def _branch_losses_mw(net: Net) -> float:
+    tables = [net[f"res_{name}"] for name in _LOSSY_TABLES if len(net[name])]
+    loss_mw = sum(numbers(table, "pl_mw", 0.0).sum() for table in tables)
+    if len(net.switch) and (has_impedance := numbers(net.switch, "z_ohm", 0.0) > 0).any():
+        ends = numbers(net.res_switch, "p_from_mw", 0.0) + numbers(net.res_switch, "p_to_mw", 0.0)
+        loss_mw += ends[has_impedance & (net.switch["et"].to_numpy() == "b")].sum()
+    return float(loss_mw)
+
+
+def _book_at_slack(workspace: Workspace, p: Floats) -> float:
+    """Show Kron's losses in the slack's result row, and return them."""
+    extra = p - workspace.outputs()
+    slack = workspace.units[int(np.argmax(np.abs(extra)))]
+    workspace.net[f"res_{slack.et}"].loc[slack.element, "p_mw"] += extra.sum()
+    return float(extra.sum())
+
+
+def _onto_corners(workspace: Workspace, p_mw: Floats, planned: Floats, tolerance: float) -> Floats:
+    """Round-off must not push a unit that was planned on a limit or a fuel's edge across it."""
+    exact = p_mw.copy()
+    for i in np.flatnonzero((p_mw != planned) & (np.abs(p_mw - planned) <= tolerance)):
+        unit = workspace.units[i]
+        pieces = pack_curves([unit.pieces(*unit.reach())]).pieces
+        if np.abs(np.append(pieces["lo"], pieces["hi"]) - planned[i]).min(initial=1.0) <= 1e-9:
+            exact[i] = planned[i]
+    return exact
+
+
+def _overloads(net: Net, enforced: bool) -> Iterator[Violation]:
+    for name in BRANCH_TABLES:
+        if len(table := net[name]) and not np.isnan(limits := limits_percent(table)).all():
+            loadings = loadings_percent(net, name)
+            for row in np.flatnonzero(loadings > limits + LOADING_TOLERANCE_PERCENT):
+                index = table.index[row]
+                yield Violation(
+                    name, index, "loading_percent", loadings[row], limits[row], enforced
+                )
+
+
+def _voltage_violations(
+    workspace: Workspace, tolerance_mvar: float, enforced: bool
+) -> Iterator[Violation]:
+    net = workspace.net
+    yield from _outside(net, "bus", np.arange(len(net.bus)), "vm_pu", _VM_TOLERANCE_PU, enforced)
+    for et, _, rows in by_table(net, workspace.units):
+        yield from _outside(net, et, rows, "q_mvar", max(tolerance_mvar, 1e-6), enforced)
+
+
+def _outside(
+    net: Net, name: str, rows: np.ndarray, quantity: str, tolerance: float, enforced: bool
+) -> Iterator[Violation]:
+    table, values = net[name], numbers(net[f"res_{name}"], quantity)[rows]
+    lo = numbers(table, f"min_{quantity}", -np.inf)[rows]
+    hi = numbers(table, f"max_{quantity}", np.inf)[rows]
+    for k in np.flatnonzero((values < lo - tolerance) | (values > hi + tolerance)):
+        limit = lo[k] if values[k] < lo[k] else hi[k]
+        yield Violation(name, table.index[rows[k]], quantity, values[k], limit, enforced)

@@ -1,0 +1,159 @@
+"""Convex quadratic curves under linear rows: the step of every local search."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import piqp
+
+from ..model.arrays import Bools, Floats
+from ..model.problem import Problem
+from .exact.box import open_box
+from .exact.price_search import search_price
+from .segments import cut_into_segments
+
+
+class Step(NamedTuple):
+    p: Floats
+    multipliers: Floats
+
+
+def solve_convex(problem: Problem, centre: Floats, hessian: Floats | None = None) -> Step | None:
+    """Minimise the cost + ½·(p − centre)·hessian·(p − centre). None if that is infeasible.
+
+    `hessian` covers the first units; any after them are not in it.
+    """
+    if hessian is None and problem.is_separable:
+        return _by_price_search(problem)
+    return _by_interior_point(problem, centre, hessian)
+
+
+def convex_bound(problem: Problem, centre: Floats, hessian: Floats | None, step: Step) -> float:
+    """A lower bound for the problem of `solve_convex`, valid however good `step` is."""
+    curves, constraints = problem.curves, problem.constraints
+    multipliers = step.multipliers.copy()
+    multipliers[constraints.balances :] = np.minimum(multipliers[constraints.balances :], 0.0)
+    prices = multipliers @ constraints.rows
+    bound = multipliers @ constraints.upper
+    if hessian is not None:
+        slopes = hessian @ (step.p - centre)
+        prices -= slopes
+        bound -= 0.5 * slopes @ (step.p + centre)
+    pieces = curves.pieces
+    margin = prices[curves.unit_of_piece] - pieces["b"]
+    unbounded = np.where(margin > 0, np.inf, -np.inf)
+    best = np.divide(margin, 2 * pieces["c"], out=unbounded, where=pieces["c"] > 0)
+    best = np.clip(best, pieces["lo"], pieces["hi"])
+    floors = pieces["a"] + best * (pieces["c"] * best - margin)
+    return float(bound + np.minimum.reduceat(floors, curves.first[:-1]).sum())
+
+
+def _by_price_search(problem: Problem) -> Step | None:
+    _, segments, units = open_box(cut_into_segments(problem.curves))
+    weights, demand = problem.constraints.rows[0], problem.constraints.lower[0]
+    scale = problem.scale
+    bound, price = search_price(segments, units, weights, demand, scale.price, scale.tolerance_mw)
+    if bound == np.inf:
+        return None
+    p = units["p"].copy()
+    return Step(p, np.array([_price_of_more(problem, p, price)]))
+
+
+def _price_of_more(problem: Problem, p: Floats, any_price: float) -> float:
+    """Where many prices clear the balance, the cost of one more MW; failing that, of the last."""
+    pieces, unit = problem.curves.pieces, problem.curves.unit_of_piece
+    weights, at = problem.constraints.rows[0][unit], p[unit]
+    if (weights <= 0).any():
+        return any_price
+    slopes = (pieces["b"] + 2 * pieces["c"] * np.clip(at, pieces["lo"], pieces["hi"])) / weights
+    margin, has_room = 100 * problem.scale.tolerance_mw, pieces["lo"] < pieces["hi"]
+    if (can_rise := has_room & (at < pieces["hi"] - margin)).any():
+        return float(slopes[can_rise].min())
+    return float(slopes[has_room].max()) if has_room.any() else np.nan
+
+
+def _by_interior_point(problem: Problem, centre: Floats, hessian: Floats | None) -> Step | None:
+    """One variable a piece: how far the unit moves on it, in per cent of the system's power."""
+    curves, (rows, lower, upper, balances, *_) = problem.curves, problem.constraints
+    base_mw, base_price = problem.scale.power_mw / 100, problem.scale.price
+    start = curves.lower
+    start[: len(centre)] = np.clip(centre, start[: len(centre)], curves.upper[: len(centre)])
+    has_room = curves.pieces["lo"] < curves.pieces["hi"]
+    if not has_room.any():
+        return Step(start, np.zeros(len(rows))) if problem.is_feasible(start) else None
+    pieces, unit = curves.pieces[has_room], curves.unit_of_piece[has_room]
+    anchor = np.clip(start[unit], pieces["lo"], pieces["hi"])
+    slopes, bends = pieces["b"] + 2 * pieces["c"] * anchor, np.diag(2 * pieces["c"])
+    if hessian is not None:
+        own = unit[unit < len(hessian)]
+        bends[: len(own), : len(own)] += hessian[np.ix_(own, own)]
+        slopes[: len(own)] += (hessian @ (start[: len(hessian)] - centre))[own]
+    values = rows @ start
+    programme = _Programme(
+        bends * (base_mw / base_price),
+        slopes / base_price,
+        rows[:, unit],
+        (lower - values) / base_mw,
+        (upper - values) / base_mw,
+        balances,
+        (pieces["lo"] - anchor) / base_mw,
+        (pieces["hi"] - anchor) / base_mw,
+    )
+    if (answer := _solve_programme(programme)) is None:
+        return None
+    moves, multipliers = answer
+    p = start + np.bincount(unit, moves * base_mw, minlength=curves.size)
+    return Step(np.clip(p, curves.lower, curves.upper), multipliers * base_price)
+
+
+class _Programme(NamedTuple):
+    """Minimise ½·x·bends·x + slopes·x with lower ≤ rows·x ≤ upper and lo ≤ x ≤ hi."""
+
+    bends: Floats
+    slopes: Floats
+    rows: Floats
+    lower: Floats
+    upper: Floats
+    equalities: int
+    lo: Floats
+    hi: Floats
+
+
+def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
+    bends, slopes, rows, lower, upper, count, lo, hi = programme
+    solver = piqp.DenseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
+    settings.eps_rel = settings.eps_duality_gap_rel = 1e-11
+    settings.max_iter = 80
+    equalities, limits = np.asfortranarray(rows[:count]), np.asfortranarray(rows[count:])
+    solver.setup(
+        bends.T, slopes, equalities, upper[:count], limits, lower[count:], upper[count:], lo, hi
+    )
+    status, result = solver.solve(), solver.result
+    info = result.info
+    is_close = max(info.primal_res, info.dual_res_rel, info.duality_gap_rel) < 1e-7
+    if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and is_close):
+        return None
+    multipliers = np.concatenate((-result.y, result.z_l - result.z_u))
+    is_binding = np.abs(multipliers) > upper - rows @ result.x
+    is_binding[:count] = True
+    at_lo = result.x - lo < np.minimum(result.z_bl, 1e-5)
+    at_hi = hi - result.x < np.minimum(result.z_bu, 1e-5)
+    x = _onto_bounds(programme, result.x, at_lo, at_hi, is_binding)
+    return x, np.where(is_binding, multipliers, 0.0)
+
+
+def _onto_bounds(
+    programme: _Programme, x: Floats, at_lo: Bools, at_hi: Bools, is_binding: Bools
+) -> Floats:
+    """An interior point stops just short of its bounds: go there, and keep the binding rows."""
+    exact = np.where(at_lo, programme.lo, np.where(at_hi, programme.hi, x))
+    free, rows = ~(at_lo | at_hi), programme.rows[is_binding]
+    target = rows @ x
+    target[: programme.equalities] = programme.upper[: programme.equalities]
+    if free.any():
+        exact[free] += np.linalg.lstsq(rows[:, free], target - rows @ exact, rcond=1e-6)[0]
+    exact = np.clip(exact, programme.lo, programme.hi)
+    return exact if np.abs(target - rows @ exact).max() < 1e-8 else x.copy()

@@ -1,0 +1,140 @@
+"""From a problem to its solution, by any of the methods."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..model.arrays import Floats
+from ..model.monitor import Monitor
+from ..model.network import convex_part
+from ..model.options import Options
+from ..model.problem import Problem, Solution, tangent
+from .convex import Step, solve_convex
+from .exact.tree import Tree
+from .exchange import exchange
+from .igamu import WarmStart, evolve
+from .infeasible import Infeasible
+from .segments import Segments, cut_into_segments
+from .stand_ins import convex_near, distance_from, without_ripple_and_zones
+
+# Half the gap is kept for what the validation may add to the cost.
+_GAP_SHARE = 0.5
+# Looking for any feasible dispatch may outlast the time limit by this much.
+_GRACE_S = 5.0
+
+
+def solve(
+    problem: Problem, options: Options, monitor: Monitor, known: Floats | None = None
+) -> Solution:
+    """Solve `problem`, or raise `Infeasible`. `known` is a dispatch to start from."""
+    if options.proves:
+        return _search_and_prove(problem, options, monitor, known)
+    if options.method == "lambda":
+        return _iterate_lambda(problem, monitor)
+    return _evolve_as_published(problem, options, monitor)
+
+
+def _search_and_prove(
+    problem: Problem, options: Options, monitor: Monitor, known: Floats | None
+) -> Solution:
+    segments = cut_into_segments(problem.curves)
+    tree = Tree(problem, segments, _GAP_SHARE * options.gap)
+    if known is not None:
+        tree.offer(refine(problem, segments, known).p)
+    monitor.finish_stage("relaxation", tree.best_cost, tree.lower_bound, tree.nodes)
+    if not tree.is_finished:
+        _improve(tree, problem, segments, options, monitor)
+        nodes = tree.nodes
+        if not monitor.stopped:
+            tree.search(monitor)
+        monitor.finish_stage(
+            "branch and bound", tree.best_cost, tree.lower_bound, tree.nodes - nodes
+        )
+    step = refine(problem, segments, _any_feasible(tree, problem))
+    return Solution(step.p, min(tree.lower_bound, problem.cost(step.p)), step.multipliers)
+
+
+def _improve(
+    tree: Tree, problem: Problem, segments: Segments, options: Options, monitor: Monitor
+) -> None:
+    """Give the tree a good dispatch to beat: IGAMU's if asked for, then the local search's."""
+    starts = [_any_feasible(tree, problem)]
+    if options.method == "igamu" and not monitor.stopped:
+        warm = WarmStart(tree.relaxed_p, tree.relaxed_multipliers)
+        with monitor.share(0.5):
+            evolved = evolve(problem, "igamu", options.settings, options.seed, monitor, warm)
+        starts.append(repair(problem, evolved.p))
+        tree.offer(starts[-1])
+        monitor.finish_stage("igamu", problem.cost(starts[-1]), None, evolved.evaluations)
+    evaluations = 0
+    for start in starts if problem.constraints.balances == 1 else ():
+        improved, moves = exchange(problem, segments, start, tree.relaxed_prices)
+        tree.offer(improved)
+        evaluations += moves
+    monitor.finish_stage("local search", tree.best_cost, None, evaluations)
+
+
+def _evolve_as_published(problem: Problem, options: Options, monitor: Monitor) -> Solution:
+    repair(problem, problem.curves.lower)  # Raises at once where a search would be in vain.
+    evolved = evolve(problem, options.method, options.settings, options.seed, monitor)
+    monitor.finish_stage(options.method, problem.cost(evolved.p), None, evolved.evaluations)
+    p = repair(problem, evolved.p)
+    monitor.finish_stage("repair", problem.cost(p))
+    return Solution(p, None, refine(problem, cut_into_segments(problem.curves), p).multipliers)
+
+
+def _iterate_lambda(problem: Problem, monitor: Monitor) -> Solution:
+    smooth = Problem(without_ripple_and_zones(problem.curves), problem.constraints, problem.scale)
+    tree = Tree(smooth, cut_into_segments(smooth.curves), gap=0.0)
+    _any_feasible(tree, smooth)
+    p = tree.relaxed_p
+    monitor.finish_stage("lambda", problem.cost(p))
+    return Solution(p, None, tree.relaxed_multipliers)
+
+
+def repair(problem: Problem, p: Floats) -> Floats:
+    """A feasible dispatch close to `p`, whatever it costs."""
+    scale = problem.scale._replace(price=1e-3 * problem.scale.power_mw)
+    nearest = Problem(distance_from(problem.curves, p), problem.constraints, scale)
+    return _any_feasible(Tree(nearest, cut_into_segments(nearest.curves), gap=1e-6), problem)
+
+
+def _any_feasible(tree: Tree, problem: Problem) -> Floats:
+    if tree.best_p is None:
+        tree.search(Monitor(_GRACE_S), until_feasible=True)
+    if (p := tree.best_p) is not None:
+        return p
+    if tree.is_finished:
+        raise Infeasible(problem)
+    raise ConvergenceError(
+        "The search found no dispatch that avoids every prohibited zone, nor proved that there is "
+        "none. The zones leave very little room; widen a unit's allowed range."
+    )
+
+
+def refine(problem: Problem, segments: Segments, p: Floats) -> Step:
+    """Slide from `p` to the nearest local optimum, and price the rows there.
+
+    Returns `p` itself unless something feasible and no dearer is found.
+    """
+    constraints, scale = problem.constraints, problem.scale
+    best = Step(p, np.full(len(constraints.rows), np.nan))
+    least = problem.cost(p) if problem.is_feasible(p) else np.inf
+    curvature = None if constraints.is_linear else convex_part(constraints.curvature)
+    prices = np.full(len(p), scale.price)
+    for _ in range(20):
+        near = convex_near(segments, p, 100 * scale.tolerance_mw)
+        hessian = None if curvature is None else prices[:, None] * curvature
+        step = solve_convex(Problem(near, tangent(constraints, p), scale), p, hessian)
+        if step is None:
+            break
+        cost, noise = problem.cost(step.p), 1e-11 * scale.gap_base(least)
+        if cost <= least + noise and problem.is_feasible(step.p):
+            best, is_settled, least = step, cost >= least - noise and least < np.inf, cost
+            if is_settled:
+                break
+        elif np.isnan(best.multipliers).all():
+            best = Step(best.p, step.multipliers)
+        p, prices = step.p, np.maximum(step.multipliers, 0.0)[constraints.owner]
+    return best
