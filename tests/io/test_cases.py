@@ -1,25 +1,54 @@
 import json
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks
 import pytest
 
 import ed_plugin as ed
+from ed_plugin.grid.read import read_units
 from ed_plugin.io.cases import read_case
+from ed_plugin.model.units import true_costs
+from ed_plugin.tables.read import units_from_table
 
-PUBLISHED = [
-    pytest.param(name, entry, id=f"{name}-{entry['method']}")
-    for name in ed.list_cases()
-    for entry in read_case(name).published
-]
+# Building a net takes a while, and no test here changes one beyond its results.
+default_net = cache(ed.load_case)
+
+CLASSICAL = [name for name in ed.list_cases() if not read_case(name).grid]
+
+
+@pytest.mark.parametrize(("name", "count"), [("valve13", 8), ("poz15", 7), ("valve40", 4)])
+def test_the_cost_function_reproduces_every_published_dispatch(name, count):
+    published, units = read_case(name).published, read_units(default_net(name))
+    assert len(published) == count
+    for entry in published:
+        cost = true_costs(units, entry["p_mw"]).sum()
+        assert cost == pytest.approx(entry["recomputed_cost"], abs=1e-4), entry["method"]
+
+
+@pytest.mark.parametrize("name", CLASSICAL)
+def test_the_net_and_the_table_describe_the_same_units(name):
+    in_net, in_table = read_units(default_net(name)), units_from_table(ed.load_units(name))
+    for ours, theirs in zip(in_net, in_table, strict=True):
+        assert (ours.name, ours.zones, ours.reach()) == (theirs.name, theirs.zones, theirs.reach())
+        assert ours.ramp_up_mw_per_h == theirs.ramp_up_mw_per_h
+        outputs = np.linspace(ours.min_p_mw, ours.max_p_mw, 20)
+        assert ours.cost(outputs) == pytest.approx(theirs.cost(outputs))
+
+
+def test_the_synthetic_ripple_follows_its_recipe():
+    # The slack of case30 costs 2·P + 0.02·P² up to 80 MW: 288 at the top, where |sin| = 1.
+    slack = read_units(default_net("case30_valve"))[0]
+    valve_point = 80 / 3.5
+    expected = [2 * valve_point + 0.02 * valve_point**2, 1.05 * 288]
+    assert slack.cost(np.array([valve_point, 80])) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ed.list_cases())
 def test_every_case_is_a_net_that_runpp_solves(name):
-    net = ed.load_case(name)
+    net = default_net(name)
     pp.runpp(net, numba=False)
     generation = net.res_gen.p_mw.sum() + net.res_ext_grid.p_mw.sum()
     assert net.res_load.p_mw.sum() == pytest.approx(read_case(name).demand_mw)
@@ -41,8 +70,8 @@ def test_a_classical_system_keeps_the_published_order():
 
 
 def test_demand_scales_all_loads_of_a_grid():
-    net, plain = ed.load_case("case30_valve", demand_mw=94.6), pandapower.networks.case30()
-    assert np.allclose(net.load[["p_mw", "q_mvar"]], plain.load[["p_mw", "q_mvar"]] / 2)
+    net, full = ed.load_case("case30_valve", demand_mw=94.6), default_net("case30_valve")
+    assert np.allclose(net.load[["p_mw", "q_mvar"]], full.load[["p_mw", "q_mvar"]] / 2)
 
 
 def test_a_unit_table_holds_zones_and_fuels_as_text():
@@ -62,7 +91,7 @@ def test_unit_tables_load_without_pandapower():
 
 @pytest.mark.parametrize(("name", "peak_mw"), [("dynamic5", 740), ("dynamic10", 2220)])
 def test_a_load_curve_starts_at_the_nets_load(name, peak_mw):
-    net, curve = ed.load_case(name), ed.load_profiles(name)["load", "p_mw"]
+    net, curve = default_net(name), ed.load_profiles(name)["load", "p_mw"]
     assert curve.shape == (24, 1)
     assert curve.iloc[0].to_dict() == net.load.p_mw.to_dict()
     assert curve[0].max() == peak_mw
@@ -77,7 +106,7 @@ def test_a_load_curve_starts_at_the_nets_load(name, peak_mw):
         (ed.load_profiles, "valve3", "the cases with one are dynamic5, dynamic10"),
     ],
 )
-def test_the_wrong_name_is_explained(load, name, message):
+def test_the_wrong_name_is_exfulled(load, name, message):
     with pytest.raises(ed.InputError, match=message):
         load(name)
 
