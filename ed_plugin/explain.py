@@ -123,7 +123,7 @@ def require_bounded(units: Sequence[Unit], p: Floats, unlimited: float) -> None:
     message = "has no limit, and the cost falls without end as it trades with others; give it one"
     if findings := [
         Finding(message, unit.et, unit.element, "max_p_mw" if unit.sign * p[i] > 0 else "min_p_mw")
-        for i in np.flatnonzero(np.abs(p) >= 0.999 * unlimited)
+        for i in np.flatnonzero(np.abs(p) >= 0.999 * unlimited).tolist()
         for unit in [units[i]]
     ]:
         raise InputError(findings)
@@ -141,7 +141,8 @@ def violation_message(validation: Validation, options: Options) -> str:
         return f"The dispatch breaks limits of its units: {listed}.{blind}"
     if options.voltage == "optimize":
         remedy = "Widen these limits, add reactive support, or reinforce the grid there."
-        return f"No dispatch was found that keeps every limit. The least violation leaves {listed}. {remedy}"
+        verdict = "No dispatch was found that keeps every limit."
+        return f"{verdict} The least violation leaves {listed}. {remedy}"
     remedy = "Raise these limits, or add generation or shed load behind these branches"
     if options.losses == "ac":
         remedy += '; voltage="optimize" may relieve them too'

@@ -56,7 +56,7 @@ def chosen(net: Net, pf_options: Mapping[str, Any], name: str) -> Any:
 def run_ac(net: Net, pf_options: Mapping[str, Any], patient: bool = False) -> bool:
     """Run `runpp`, with more iterations if `patient`. Returns whether it converged."""
     # pandapower's own kernels compile for seconds in every process, and save milliseconds.
-    options = {"numba": False} if chosen(net, pf_options, "numba") is None else {}
+    options: dict[str, Any] = {"numba": False} if chosen(net, pf_options, "numba") is None else {}
     options |= pf_options
     if chosen(net, pf_options, "run_control"):
         options["run_control"] = True

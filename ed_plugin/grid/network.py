@@ -11,7 +11,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import ConvergenceError
 from ..model.arrays import Floats, Ints
-from ..model.network import NO_CUTS, Cuts, Flow
+from ..model.network import NO_CUTS, Cuts, Flow, convex_part
 from ..model.problem import Constraints
 from .branches import BranchEnds
 from .internals import Layout
@@ -79,7 +79,7 @@ class GridNetwork(ABC):
             lower,
             upper,
             count,
-            np.zeros((0, 0)) if curvature is None else curvature,
+            np.zeros((0, 0)) if curvature is None else convex_part(curvature),
             flow.p.copy(),
             self._owner_of_bus[self.buses],
         )

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from ..model.arrays import Floats, Ints
-from ..model.compile import kernel
+from ..model.compile import inner_kernel
 
 _BLOCK = 64
 
@@ -35,7 +35,7 @@ def sandwich(lu: SuperLU, filling: sparse.csr_matrix, equations: Ints) -> Floats
     return product
 
 
-@kernel
+@inner_kernel
 def _solve(
     starts: Ints, rows: Ints, values: Floats, pivots: Floats, block: Floats, way: int
 ) -> None:
@@ -48,7 +48,7 @@ def _solve(
                 _subtract(block[rows[k]], values[k], block[j])
 
 
-@kernel
+@inner_kernel
 def _solve_transposed(
     starts: Ints, rows: Ints, values: Floats, pivots: Floats, block: Floats, way: int
 ) -> None:
@@ -60,13 +60,13 @@ def _solve_transposed(
         _scale(block[j], 1 / pivots[j])
 
 
-@kernel
+@inner_kernel
 def _scale(row: Floats, factor: float) -> None:
     for i in range(len(row)):
         row[i] *= factor
 
 
-@kernel
+@inner_kernel
 def _subtract(row: Floats, factor: float, other: Floats) -> None:
     for i in range(len(row)):
         row[i] -= factor * other[i]

@@ -92,6 +92,6 @@ def _require_own_slack(units: Sequence[Unit], islands: Ints, with_slack: Ints) -
         "is in an island whose slack is a converter, where it cannot be dispatched; "
         "set controllable=False"
     )
-    stranded = [units[i] for i in np.flatnonzero(~np.isin(islands, with_slack))]
+    stranded = [units[i] for i in np.flatnonzero(~np.isin(islands, with_slack)).tolist()]
     if findings := [Finding(message, u.et, u.element) for u in stranded if u.min_p_mw < u.max_p_mw]:
         raise InputError(findings)

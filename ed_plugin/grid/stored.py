@@ -112,5 +112,5 @@ def read_loss_coefficients(net: Net) -> tuple[list[Key], LossCoefficients]:
             f"the stored B-coefficients are for {len(b[0])} units, but {len(units)} carry them; "
             "units were dropped or nets merged, so call set_loss_coefficients again"
         )
-        raise InputError(Finding(message, *units[0], LOSSES))
+        raise InputError(Finding(message, units[0][0], units[0][1], LOSSES))
     return list(units), checked_losses(len(units), b, b0, b00[0])

@@ -21,10 +21,22 @@ logger = logging.getLogger("ed_plugin")
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call and keep the machine code on disk."""
+    return _compiled(function, allocates=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that cannot allocate arrays, and so need not count references to them.
+
+    In a loop of small calls, the counting takes about as long as the work.
+    """
+    return _compiled(function, allocates=False)
+
+
+def _compiled(function: Function, allocates: bool) -> Function:
     # Numba renews its cache when a kernel's own file changes, but not when a kernel that it
     # calls does. The name keys the cache, so it carries a checksum of all those files.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}"
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can be written to: compile in every process.

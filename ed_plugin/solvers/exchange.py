@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints, Records
-from ..model.compile import kernel
+from ..model.compile import inner_kernel, kernel
 from ..model.problem import Constraints, Problem, loss_slopes, row_values
 from .segments import Segments, cost_at, nearest_segment
 
@@ -82,7 +82,7 @@ def _promising_jumps(
     return jumps
 
 
-@kernel
+@inner_kernel
 def _insert(jumps: _Jumps, losses: Floats, unit: int, p: float, extra: float, loss: float) -> None:
     for place in range(1, len(losses)):
         if jumps.p[place] == p and abs(losses[place] - loss) <= 1e-9 * abs(extra):
@@ -132,7 +132,7 @@ def _make_best_move(
     return best_saving > 0
 
 
-@kernel
+@inner_kernel
 def _swing_move(
     constraints: Constraints,
     slopes: Floats,
@@ -161,7 +161,7 @@ def _keeps_rows(constraints: Constraints, p: Floats, tolerance_mw: float) -> boo
     return keeps
 
 
-@kernel
+@inner_kernel
 def _copy(source: Floats, target: Floats) -> None:
     # A slice assignment would double the time to compile.
     for i, value in enumerate(source):

@@ -31,7 +31,7 @@ class Nearest(NamedTuple):
 
 
 class Unbalanced(Exception):
-    """No dispatch balances the network; `nearest` comes closest, and `problem` is the model there."""
+    """No dispatch balances the network; `nearest` comes closest, with the model `problem`."""
 
     def __init__(self, problem: Problem, nearest: Nearest) -> None:
         self.problem = problem

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Bools, Ints, Record, Records
-from ..model.compile import kernel
+from ..model.compile import inner_kernel
 from ..model.curves import PIECE, Curves, piece_cost
 
 # `e` carries the sign of its arc's sine, so a segment's cost has no absolute value in it.
@@ -40,7 +40,7 @@ def cut_into_segments(curves: Curves) -> Segments:
     return segments._replace(all=room[: segments.first[-1]])
 
 
-@kernel
+@inner_kernel
 def cost_at(segment: Record, p: float) -> float:
     cost = segment.a + p * (segment.b + p * segment.c)
     if segment.e != 0:
@@ -48,7 +48,7 @@ def cost_at(segment: Record, p: float) -> float:
     return cost
 
 
-@kernel
+@inner_kernel
 def slope_at(segment: Record, p: float) -> float:
     slope = segment.b + 2 * segment.c * p
     if segment.e != 0:
@@ -56,23 +56,23 @@ def slope_at(segment: Record, p: float) -> float:
     return slope
 
 
-@kernel
+@inner_kernel
 def bend_at(segment: Record, p: float) -> float:
     ripple = segment.e * segment.f**2 * math.sin(segment.f * (p - segment.origin))
     return 2 * segment.c - ripple
 
 
-@kernel
+@inner_kernel
 def set_lo(segment: Record, p: float) -> None:
     segment.lo, segment.cost_lo, segment.slope_lo = p, cost_at(segment, p), slope_at(segment, p)
 
 
-@kernel
+@inner_kernel
 def set_hi(segment: Record, p: float) -> None:
     segment.hi, segment.cost_hi, segment.slope_hi = p, cost_at(segment, p), slope_at(segment, p)
 
 
-@kernel
+@inner_kernel
 def most_profitable(segment: Record, price: float) -> tuple[float, float]:
     """The output on the segment with the least cost − price·p, and its cost."""
     if segment.convex and segment.slope_lo < price < segment.slope_hi:
@@ -83,7 +83,7 @@ def most_profitable(segment: Record, price: float) -> tuple[float, float]:
     return segment.lo, segment.cost_lo
 
 
-@kernel
+@inner_kernel
 def _where_slope_is(segment: Record, price: float) -> float:
     """Newton's method, kept inside a shrinking bracket."""
     lo, hi = segment.lo, segment.hi
@@ -99,7 +99,7 @@ def _where_slope_is(segment: Record, price: float) -> float:
     return min(max(p, segment.lo), segment.hi)
 
 
-@kernel
+@inner_kernel
 def nearest_segment(segments: Records, begin: int, end: int, p: float) -> int:
     k = begin
     while k < end - 1 and p - segments[k].hi > max(segments[k + 1].lo - p, 0.0):
@@ -107,7 +107,7 @@ def nearest_segment(segments: Records, begin: int, end: int, p: float) -> int:
     return k
 
 
-@kernel
+@inner_kernel
 def _cut_curves(curves: Curves, segments: Segments) -> None:
     count = 0
     for unit in range(len(curves.first) - 1):
@@ -126,7 +126,7 @@ def _cut_curves(curves: Curves, segments: Segments) -> None:
         segments.simple[unit] = _is_simple(segments.all, segments.first[unit], count)
 
 
-@kernel
+@inner_kernel
 def _loses_edge(piece: Record, neighbour: Record, edge: float) -> bool:
     if not neighbour.lo <= edge <= neighbour.hi:
         return False
@@ -134,7 +134,7 @@ def _loses_edge(piece: Record, neighbour: Record, edge: float) -> bool:
     return piece_cost(piece, edge) - piece_cost(neighbour, edge) > 1e-13 * size
 
 
-@kernel
+@inner_kernel
 def _cut_piece(piece: Record, lo: float, hi: float, segments: Records, count: int) -> int:
     """Append the segments of one piece: arc by arc, each split at its inflection points."""
     if piece.e == 0 or lo == hi:
@@ -161,7 +161,7 @@ def _cut_piece(piece: Record, lo: float, hi: float, segments: Records, count: in
     return count
 
 
-@kernel
+@inner_kernel
 def _fill(segment: Record, piece: Record, sign: float, lo: float, hi: float, convex: bool) -> None:
     segment.a, segment.b, segment.c = piece.a, piece.b, piece.c
     segment.e, segment.f, segment.origin = sign * piece.e, piece.f, piece.origin
@@ -170,7 +170,7 @@ def _fill(segment: Record, piece: Record, sign: float, lo: float, hi: float, con
     set_hi(segment, hi)
 
 
-@kernel
+@inner_kernel
 def _is_simple(segments: Records, begin: int, end: int) -> bool:
     """Whether the curve is convex, unbroken and made of plain quadratics."""
     slope = -math.inf

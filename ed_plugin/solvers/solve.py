@@ -15,6 +15,7 @@ from .exact.tree import Tree
 from .exchange import exchange
 from .igamu import WarmStart, evolve
 from .infeasible import Infeasible
+from .pooling import POOLED_SHARES, pool_ripple
 from .segments import Segments, cut_into_segments
 from .stand_ins import convex_near, distance_from, without_ripple_and_zones
 
@@ -22,6 +23,8 @@ from .stand_ins import convex_near, distance_from, without_ripple_and_zones
 _GAP_SHARE = 0.5
 # Looking for any feasible dispatch may outlast the time limit by this much.
 _GRACE_S = 5.0
+# Nearly every search ends within this many nodes, or a hundredth of it where they cost more.
+_PLAIN_NODES = 20_000
 
 
 def solve(
@@ -45,12 +48,8 @@ def _search_and_prove(
     monitor.finish_stage("relaxation", tree.best_cost, tree.lower_bound, tree.nodes)
     if not tree.is_finished:
         _improve(tree, problem, segments, options, monitor)
-        nodes = tree.nodes
-        if not monitor.stopped:
-            tree.search(monitor)
-        monitor.finish_stage(
-            "branch and bound", tree.best_cost, tree.lower_bound, tree.nodes - nodes
-        )
+        nodes = _close_gap(tree, problem, _GAP_SHARE * options.gap, monitor)
+        monitor.finish_stage("branch and bound", tree.best_cost, tree.lower_bound, nodes)
     step = refine(problem, segments, _any_feasible(tree, problem))
     return Solution(step.p, min(tree.lower_bound, problem.cost(step.p)), step.multipliers)
 
@@ -73,6 +72,25 @@ def _improve(
         tree.offer(improved)
         evaluations += moves
     monitor.finish_stage("local search", tree.best_cost, None, evaluations)
+
+
+def _close_gap(tree: Tree, problem: Problem, gap: float, monitor: Monitor) -> int:
+    """Branch and bound; where that drags on, first with pooled ripple. Returns the nodes used."""
+    nodes = -tree.nodes
+    tree.search(monitor, _PLAIN_NODES if problem.is_separable else _PLAIN_NODES // 100)
+    for share in POOLED_SHARES:
+        if tree.is_finished or monitor.stopped or not (pooled := pool_ripple(problem, share)):
+            break
+        relaxed = Tree(pooled.problem, cut_into_segments(pooled.problem.curves), gap)
+        relaxed.offer(pooled.lift(_any_feasible(tree, problem)))
+        with monitor.share(0.5):
+            relaxed.search(monitor)
+        nodes += relaxed.nodes
+        if (p := relaxed.best_p) is not None:
+            tree.offer(p[: problem.curves.size])
+            tree.accept_bound(relaxed.lower_bound)
+    tree.search(monitor)
+    return nodes + tree.nodes
 
 
 def _evolve_as_published(problem: Problem, options: Options, monitor: Monitor) -> Solution:
@@ -102,7 +120,7 @@ def repair(problem: Problem, p: Floats) -> Floats:
 
 def _any_feasible(tree: Tree, problem: Problem) -> Floats:
     if tree.best_p is None:
-        tree.search(Monitor(_GRACE_S), until_feasible=True)
+        tree.find_feasible(Monitor(_GRACE_S))
     if (p := tree.best_p) is not None:
         return p
     if tree.is_finished:

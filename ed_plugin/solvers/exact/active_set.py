@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ...model.arrays import Floats, Ints, Record, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel, kernel
 from ..segments import nearest_segment
 from .box import allowed_near, best_response, put_at
 from .coupling import (
@@ -23,8 +23,10 @@ from .coupling import (
     BELOW,
     INSIDE,
     Coupling,
+    cautious_lagrangian,
     evaluate_rows,
     lagrangian,
+    tangents_may_mislead,
     worst_miss,
 )
 
@@ -32,33 +34,59 @@ from .coupling import (
 _FIRST_PENALTY, _LAST_PENALTY = 1e3, 1e9
 
 
-@kernel
+@inner_kernel
 def relax_coupled(
     coupling: Coupling, segments: Records, units: Records, cutoff: float, accuracy: float
+) -> tuple[float, float]:
+    """The box's bound, to within `accuracy`, and the bound that the units' final prices give.
+
+    It returns early once the bound exceeds `cutoff`.
+    """
+    _, lower, upper, balances, curvature, _, _ = coupling.constraints
+    # With losses, allowing a surplus keeps the relaxation convex, and one is rarely wanted.
+    for k in range(balances if len(curvature) else 0):
+        upper[k] = math.inf
+    bound = _descend(coupling, segments, units, cutoff, accuracy)
+    has_surplus = False
+    for k in range(balances if len(curvature) else 0):
+        upper[k] = lower[k]
+        has_surplus |= coupling.values[k] > upper[k] + coupling.tolerance_mw
+    if bound >= cutoff or not has_surplus:
+        return bound, bound
+    balanced_bound = _descend(coupling, segments, units, cutoff, accuracy)
+    return max(bound, balanced_bound), balanced_bound
+
+
+@inner_kernel
+def _descend(
+    coupling: Coupling, segments: Records, units: Records, cutoff: float, accuracy: float
 ) -> float:
-    """The box's bound, to within `accuracy`; it returns early once that exceeds `cutoff`."""
     _enter_box(coupling, segments, units)
     penalty = _FIRST_PENALTY * coupling.price
     for _ in range(100 + 30 * (len(units) + len(coupling.status))):
         if not _newton_step(coupling, units, penalty) or _release_row(coupling, penalty):
             continue
+        if _reprice_losses(coupling):
+            continue
         bound, is_empty = lagrangian(coupling, segments, units)
-        if is_empty or bound >= cutoff:
+        if (is_empty or bound >= cutoff) and not tangents_may_mislead(coupling):
             return math.inf if is_empty else bound
         entering, gain = _most_to_gain(units)
         if gain > accuracy:
             _open_edge(segments, units[entering])
-        elif worst_miss(coupling) <= coupling.tolerance_mw:
-            return bound
+        elif is_empty or worst_miss(coupling) <= coupling.tolerance_mw:
+            break
         elif _has_broken_row(coupling.status):
             if penalty >= _LAST_PENALTY * coupling.price:
-                return bound
+                break
             penalty *= 100
     bound, is_empty = lagrangian(coupling, segments, units)
+    if tangents_may_mislead(coupling):
+        bound, is_empty = cautious_lagrangian(coupling, segments, units)
     return math.inf if is_empty else bound
 
 
-@kernel
+@inner_kernel
 def _enter_box(coupling: Coupling, segments: Records, units: Records) -> None:
     for unit in units:
         if not (unit.lo <= unit.left and unit.right <= unit.hi):
@@ -71,9 +99,11 @@ def _enter_box(coupling: Coupling, segments: Records, units: Records) -> None:
             coupling.status[k] = BELOW
         elif value > upper[k] + coupling.tolerance_mw:
             coupling.status[k] = ABOVE
-        elif abs(coupling.status[k]) != 1 or min(value - lower[k], upper[k] - value) > (
-            coupling.tolerance_mw
-        ):
+        elif abs(coupling.status[k]) == 1 and value < lower[k] + coupling.tolerance_mw:
+            coupling.status[k] = AT_LOWER
+        elif abs(coupling.status[k]) == 1 and value > upper[k] - coupling.tolerance_mw:
+            coupling.status[k] = AT_UPPER
+        else:
             coupling.status[k] = INSIDE
 
 
@@ -113,8 +143,10 @@ def _newton_system(coupling: Coupling, units: Records, free: Ints, active: Ints)
         loss_price = coupling.loss_prices[owner[i]]
         for n in range(len(free) if len(curvature) else 0):
             system[m, n] = loss_price * curvature[i, free[n]]
+        for n in range(len(free) if len(coupling.sag) else 0):
+            system[m, m] += loss_price * coupling.sag[i, free[n]]
         # The small term turns a straight descent into a long step that something will stop.
-        system[m, m] += units[i].bend + loss_price * coupling.bend_down + 1e-9 * typical_bend
+        system[m, m] += units[i].bend + 1e-9 * typical_bend
         system[m, size] = -_edge_slope(units[i])
         for k in range(len(multipliers)):
             system[m, size] += multipliers[k] * jacobian[k, i]
@@ -143,9 +175,9 @@ def _eliminate(system: Floats) -> Floats:
             system[m, column], system[pivot, column] = system[pivot, column], system[m, column]
         for n in range(m + 1, size):
             if system[n, m] != 0:
-                factor = system[n, m] / system[m, m]
-                for column in range(m, size + 1):
-                    system[n, column] -= factor * system[m, column]
+                factor, row, pivot_row = system[n, m] / system[m, m], system[n, m:], system[m, m:]
+                for column in range(len(row)):
+                    row[column] -= factor * pivot_row[column]
     solution = np.zeros(size)
     for m in range(size - 1, -1, -1):
         rest = system[m, size]
@@ -155,7 +187,7 @@ def _eliminate(system: Floats) -> Floats:
     return solution
 
 
-@kernel
+@inner_kernel
 def _advance(coupling: Coupling, units: Records, free: Ints, step: Floats) -> bool:
     """Go along `step` until a unit reaches the end of its edge or a row one of its bounds."""
     length, stopping_unit, largest = 1.0, -1, 0.0
@@ -187,7 +219,7 @@ def _advance(coupling: Coupling, units: Records, free: Ints, step: Floats) -> bo
     return stopping_row < 0 and stopping_unit < 0
 
 
-@kernel
+@inner_kernel
 def _next_bound(coupling: Coupling, k: int, rate: float) -> tuple[float, int]:
     """How far row k can move in the direction of `rate`, and the bound that it then meets."""
     status, value = coupling.status[k], coupling.values[k]
@@ -200,7 +232,7 @@ def _next_bound(coupling: Coupling, k: int, rate: float) -> tuple[float, int]:
     return max(room if rate > 0 else -room, 0.0), bound
 
 
-@kernel
+@inner_kernel
 def _release_row(coupling: Coupling, penalty: float) -> bool:
     """Let go of one active row whose multiplier has the wrong sign or exceeds the penalty."""
     lower, upper = coupling.constraints.lower, coupling.constraints.upper
@@ -218,13 +250,21 @@ def _release_row(coupling: Coupling, penalty: float) -> bool:
             coupling.status[k] = BELOW
         if coupling.status[k] != status:
             return True
-    if not _has_broken_row(coupling.status):
-        for k in range(len(coupling.loss_prices)):
-            coupling.loss_prices[k] = max(coupling.multipliers[k], 0.0)
     return False
 
 
-@kernel
+@inner_kernel
+def _reprice_losses(coupling: Coupling) -> bool:
+    """Weigh the losses by the new prices. True if the last step used a far too different weight."""
+    was_wrong = False
+    for k in range(len(coupling.loss_prices) if len(coupling.constraints.curvature) else 0):
+        old, new = coupling.loss_prices[k], max(coupling.multipliers[k], 0.0)
+        was_wrong |= abs(new - old) > 0.3 * (min(new, old) + coupling.price)
+        coupling.loss_prices[k] = new
+    return was_wrong
+
+
+@inner_kernel
 def _has_broken_row(status: Ints) -> bool:
     broken = False
     for place in status:
@@ -232,7 +272,7 @@ def _has_broken_row(status: Ints) -> bool:
     return broken
 
 
-@kernel
+@inner_kernel
 def _most_to_gain(units: Records) -> tuple[int, float]:
     """The unit furthest from its best response, and what all units together could gain."""
     entering, most, total = 0, 0.0, 0.0
@@ -246,12 +286,13 @@ def _most_to_gain(units: Records) -> tuple[int, float]:
     return entering, total
 
 
-@kernel
+@inner_kernel
 def _open_edge(segments: Records, unit: Record) -> None:
     """Give the unit an edge that leads towards its best response."""
     goal, goal_cost = best_response(segments, unit, unit.price)
     here, cost = allowed_near(segments, unit, unit.p)
-    if here == unit.p and cost <= _edge_cost(unit) + 1e-14 * abs(cost):
+    is_on_curve = unit.left == unit.right or unit.bend > 0
+    if is_on_curve or (here == unit.p and cost < _edge_cost(unit) - 1e-13 * abs(cost)):
         put_at(unit, here, cost)
         k = nearest_segment(segments, unit.begin, unit.end, here)
         if goal > here and k + 1 < unit.end and segments[k + 1].lo == here:
@@ -270,7 +311,7 @@ def _open_edge(segments: Records, unit: Record) -> None:
     unit.bend = 0.0
 
 
-@kernel
+@inner_kernel
 def _edge_cost(unit: Record) -> float:
     if unit.left == unit.right:
         return unit.cost_left
@@ -279,7 +320,7 @@ def _edge_cost(unit: Record) -> float:
     return unit.cost_left + share * (unit.cost_right - unit.cost_left) - sag
 
 
-@kernel
+@inner_kernel
 def _edge_slope(unit: Record) -> float:
     chord = (unit.cost_right - unit.cost_left) / (unit.right - unit.left)
     return chord + unit.bend * (unit.p - 0.5 * (unit.left + unit.right))

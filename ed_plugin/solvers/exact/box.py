@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Record, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel
 from ..segments import Segments, cost_at, most_profitable, nearest_segment, set_hi, set_lo, slope_at
 
 UNIT = np.dtype(
@@ -20,6 +20,8 @@ UNIT = np.dtype(
         *((name, np.float64) for name in ("p", "left", "right", "cost_left", "cost_right", "bend")),
         # What the unit is paid per MW, and the least cost − price·p that it can reach.
         *((name, np.float64) for name in ("price", "floor")),
+        # How much the bound may be too low because the unit's losses are not convex.
+        ("doubt", np.float64),
     ]
 )
 
@@ -45,7 +47,7 @@ def open_box(segments: Segments) -> Box:
     return Box(segments.all, segments.all.copy(), units)
 
 
-@kernel
+@inner_kernel
 def restrict(whole: Records, segments: Records, unit: Record, lo: float, hi: float) -> bool:
     """Give the unit the allowed outputs from `lo` to `hi`. False if there are none."""
     begin, end = unit.begin, unit.end
@@ -69,7 +71,7 @@ def restrict(whole: Records, segments: Records, unit: Record, lo: float, hi: flo
     return True
 
 
-@kernel
+@inner_kernel
 def best_response(segments: Records, unit: Record, price: float) -> tuple[float, float]:
     """The output in the unit's range with the least cost − price·p, and its cost."""
     best_p, best_cost, least = unit.lo, math.inf, math.inf
@@ -80,7 +82,7 @@ def best_response(segments: Records, unit: Record, price: float) -> tuple[float,
     return best_p, best_cost
 
 
-@kernel
+@inner_kernel
 def allowed_near(segments: Records, unit: Record, p: float) -> tuple[float, float]:
     """The allowed output in the unit's range that is closest to `p`, and its cost."""
     segment = segments[nearest_segment(segments, unit.begin, unit.end, p)]
@@ -91,14 +93,14 @@ def allowed_near(segments: Records, unit: Record, p: float) -> tuple[float, floa
     return p, cost_at(segment, p)
 
 
-@kernel
+@inner_kernel
 def put_at(unit: Record, p: float, cost: float) -> None:
     unit.p = unit.left = unit.right = p
     unit.cost_left = unit.cost_right = cost
     unit.bend = 0.0
 
 
-@kernel
+@inner_kernel
 def worthwhile_range(segments: Records, unit: Record, allowance: float) -> tuple[float, float]:
     """The unit's range without the ends that alone would lift the bound by over `allowance`."""
     level = unit.floor + allowance
@@ -114,7 +116,7 @@ def worthwhile_range(segments: Records, unit: Record, allowance: float) -> tuple
     return lo, hi
 
 
-@kernel
+@inner_kernel
 def tighten(box: Box, allowance: float) -> None:
     """Cut from every range what cannot be part of a cheaper dispatch."""
     whole, segments, units = box
@@ -125,13 +127,13 @@ def tighten(box: Box, allowance: float) -> None:
                 restrict(whole, segments, unit, min(lo, unit.p), max(hi, unit.p))
 
 
-@kernel
+@inner_kernel
 def _reaches(segment: Record, price: float, level: float) -> bool:
     p, cost = most_profitable(segment, price)
     return cost - price * p <= level
 
 
-@kernel
+@inner_kernel
 def _entry(segment: Record, price: float, level: float, start: float, far: float) -> float:
     """Walk from `start` towards `far` while cost − price·p is surely above `level`.
 

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ...model.arrays import Floats, Ints, Record, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel
 from ...model.problem import Problem
 from .box import allowed_near
-from .coupling import Coupling, tangent_error
+from .coupling import Coupling
 
 
 def find_twins(problem: Problem) -> Ints:
@@ -33,7 +33,7 @@ def find_twins(problem: Problem) -> Ints:
     return np.array(twins)
 
 
-@kernel
+@inner_kernel
 def choose_split(
     coupling: Coupling, segments: Records, units: Records, negligible: float
 ) -> tuple[int, float, float]:
@@ -50,11 +50,8 @@ def choose_split(
                 regret = max(regret, 0.0) + 2 * negligible + abs(p - unit.p) * coupling.price
             if regret > worst:
                 chosen, worst, is_on_curve = i, regret, True
-    if len(coupling.constraints.curvature):
-        for i in range(len(units)):
-            error = tangent_error(coupling, units, i)
-            if error > worst:
-                chosen, worst, is_on_curve = i, error, False
+        if unit.doubt > worst:
+            chosen, worst, is_on_curve = i, unit.doubt, False
     if is_on_curve:
         below, above = _split_edge(segments, units[chosen])
         return chosen, below, above
@@ -64,7 +61,7 @@ def choose_split(
     return chosen, middle, middle
 
 
-@kernel
+@inner_kernel
 def _split_edge(segments: Records, unit: Record) -> tuple[float, float]:
     """Split at the gap nearest to the relaxed output, or failing that near the output itself."""
     below = above = 0.5 * unit.p + 0.25 * (unit.left + unit.right)
@@ -77,7 +74,7 @@ def _split_edge(segments: Records, unit: Record) -> tuple[float, float]:
     return below, above
 
 
-@kernel
+@inner_kernel
 def _widest(units: Records, width: float) -> int:
     widest = -1
     for i, unit in enumerate(units):
@@ -86,7 +83,7 @@ def _widest(units: Records, width: float) -> int:
     return widest
 
 
-@kernel
+@inner_kernel
 def confine(ranges: Floats, twins: Ints, i: int, lo: float, hi: float) -> None:
     """Confine unit i; its earlier twins then give at least as much, and later ones no more."""
     for j in range(len(twins)):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Ints, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel, kernel
+from ...model.network import convex_part
 from ...model.problem import Constraints, Problem
 from .box import best_response
 
@@ -26,9 +27,8 @@ class Coupling(NamedTuple):
     status: Ints
     # Each balance's last price, which weighs the curvature of its losses.
     loss_prices: Floats
-    # The extreme eigenvalues of the curvature, as sizes: how far it can bend up and down.
-    bend_up: float
-    bend_down: float
+    # Entry by entry, the size of the curvature's concave part; 0 × 0 if it has none.
+    sag: Floats
     power_mw: float
     price: float
     tolerance_mw: float
@@ -37,19 +37,23 @@ class Coupling(NamedTuple):
 def couple(problem: Problem) -> Coupling:
     constraints, scale = problem.constraints, problem.scale
     count = len(constraints.rows)
-    bends = [0.0] if constraints.is_linear else np.linalg.eigvalsh(constraints.curvature)
     return Coupling(
-        constraints,
+        constraints._replace(upper=constraints.upper.copy()),
         np.zeros(count),
         constraints.rows.copy(),
         np.where(np.arange(count) < constraints.balances, scale.price, 0.0),
         np.full(count, INSIDE),
         np.full(constraints.balances, scale.price),
-        float(max(bends[-1], 0.0)),
-        float(max(-bends[0], 0.0)),
+        _concave_part(constraints.curvature),
         *scale,
         scale.tolerance_mw,
     )
+
+
+def _concave_part(curvature: Floats) -> Floats:
+    sag = np.abs(convex_part(curvature) - curvature) if curvature.size else curvature
+    is_convex = sag.max(initial=0.0) <= 1e-10 * np.abs(curvature).max(initial=0.0)
+    return np.zeros((0, 0)) if is_convex else sag
 
 
 @kernel
@@ -72,7 +76,7 @@ def evaluate_rows(coupling: Coupling, units: Records) -> None:
         jacobian[owner[i], i] = rows[owner[i], i] - slopes[i]
 
 
-@kernel
+@inner_kernel
 def worst_miss(coupling: Coupling) -> float:
     lower, upper = coupling.constraints.lower, coupling.constraints.upper
     miss = 0.0
@@ -81,38 +85,69 @@ def worst_miss(coupling: Coupling) -> float:
     return miss
 
 
-@kernel
+@inner_kernel
 def lagrangian(coupling: Coupling, segments: Records, units: Records) -> tuple[float, bool]:
-    """A lower bound on the box from the present multipliers, and whether they prove it empty.
+    """The box's bound with the rows replaced by their tangents, and whether those leave it empty.
 
-    It is valid however good the multipliers are: the rows are replaced by their tangents at
-    the relaxed dispatch, less all that the curvature could take away within the box.
+    It holds however good the multipliers are, unless `tangents_may_mislead`.
     """
-    lower, upper = coupling.constraints.lower, coupling.constraints.upper
-    shared = weight = 0.0
     for unit in units:
-        unit.price = 0.0
+        unit.price = unit.doubt = 0.0
+    for k, multiplier in enumerate(coupling.multipliers):
+        for i in range(len(units) if multiplier != 0 else 0):
+            units[i].price += multiplier * coupling.jacobian[k, i]
+    return _bound_at_prices(coupling, segments, units, 0.0)
+
+
+@inner_kernel
+def tangents_may_mislead(coupling: Coupling) -> bool:
+    """Whether losses can cost less than on their tangent: if not convex, or at a price below 0."""
+    misleads = len(coupling.sag) > 0
+    for k in range(coupling.constraints.balances if len(coupling.constraints.curvature) else 0):
+        misleads |= coupling.multipliers[k] < 0
+    return misleads
+
+
+@inner_kernel
+def cautious_lagrangian(
+    coupling: Coupling, segments: Records, units: Records
+) -> tuple[float, bool]:
+    """Correct the last `lagrangian` by all that the curvature could save within the box.
+
+    For a move d, |d·H·d| ≤ Σ|dᵢ|·(|H|·reach)ᵢ, and |dᵢ| lies under its chord across the range.
+    """
+    saving = 0.0
+    for i, unit in enumerate(units):
+        multiplier = coupling.multipliers[coupling.constraints.owner[i]]
+        bends = coupling.sag if multiplier > 0 else coupling.constraints.curvature
+        rate = 0.0
+        for j in range(len(bends)):
+            reach = max(units[j].p - units[j].lo, units[j].hi - units[j].p)
+            rate += 0.5 * abs(multiplier * bends[i, j]) * reach
+        down, up = unit.p - unit.lo, unit.hi - unit.p
+        if up + down > 0:
+            unit.price += rate * (up - down) / (up + down)
+            unit.doubt = rate * max(up, down)
+            saving += 2 * rate * up * down / (up + down)
+    return _bound_at_prices(coupling, segments, units, saving)
+
+
+@inner_kernel
+def _bound_at_prices(
+    coupling: Coupling, segments: Records, units: Records, saving: float
+) -> tuple[float, bool]:
+    lower, upper = coupling.constraints.lower, coupling.constraints.upper
+    paid, weight = -saving, 0.0
     for k, multiplier in enumerate(coupling.multipliers):
         if multiplier != 0:
-            shared += multiplier * ((lower[k] if multiplier > 0 else upper[k]) - coupling.values[k])
+            paid += multiplier * ((lower[k] if multiplier > 0 else upper[k]) - coupling.values[k])
             weight += abs(multiplier)
-            for i, unit in enumerate(units):
-                unit.price += multiplier * coupling.jacobian[k, i]
     floors = most_revenue = 0.0
-    for i, unit in enumerate(units):
+    for unit in units:
         p, cost = best_response(segments, unit, unit.price)
         unit.floor = cost - unit.price * p
         floors += unit.floor
         most_revenue += max(unit.price * unit.lo, unit.price * unit.hi)
-        shared += unit.price * unit.p - tangent_error(coupling, units, i)
-    is_empty = shared - most_revenue > 10 * weight * coupling.tolerance_mw
-    return (-math.inf if math.isnan(floors + shared) else floors + shared), is_empty
-
-
-@kernel
-def tangent_error(coupling: Coupling, units: Records, i: int) -> float:
-    """The most that unit i's share of the losses can cost less than on their tangent."""
-    multiplier = coupling.multipliers[coupling.constraints.owner[i]]
-    bend = coupling.bend_down if multiplier > 0 else coupling.bend_up
-    reach = max(units[i].p - units[i].lo, units[i].hi - units[i].p)
-    return 0.5 * abs(multiplier) * bend * reach**2
+        paid += unit.price * unit.p
+    is_empty = paid - most_revenue > 10 * weight * coupling.tolerance_mw
+    return (-math.inf if math.isnan(floors + paid) else floors + paid), is_empty

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Ints, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel, kernel
 
 
 class Pool(NamedTuple):
@@ -25,6 +25,10 @@ class Pool(NamedTuple):
     @property
     def lowest_bound(self) -> float:
         return float(self.bounds[self.order[: self.size[0]]].min(initial=np.inf))
+
+    def raise_bounds(self, least: float) -> None:
+        slots = self.order[: self.size[0]]
+        self.bounds[slots] = np.maximum(self.bounds[slots], least)
 
 
 def empty_pool(units: int, slots: int) -> Pool:
@@ -57,7 +61,7 @@ def push(pool: Pool, units: Records, bound: float, key: float) -> Floats:
     return ranges
 
 
-@kernel
+@inner_kernel
 def pop(pool: Pool) -> int:
     """Remove the first node. Its slot stays intact until the next push."""
     order, keys = pool.order, pool.keys

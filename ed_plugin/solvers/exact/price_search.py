@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ...model.arrays import Floats, Records
-from ...model.compile import kernel
+from ...model.compile import inner_kernel
 from .box import allowed_near, best_response
 
 
-@kernel
+@inner_kernel
 def search_price(
     segments: Records, units: Records, weights: Floats, demand: float, price: float, slack_mw: float
 ) -> tuple[float, float]:
@@ -43,7 +43,7 @@ def search_price(
     return bound, price
 
 
-@kernel
+@inner_kernel
 def _start_at_extremes(segments: Records, units: Records, weights: Floats) -> None:
     for i, unit in enumerate(units):
         low = unit.lo, segments[unit.begin].cost_lo
@@ -56,7 +56,7 @@ def _start_at_extremes(segments: Records, units: Records, weights: Floats) -> No
         unit.right, unit.cost_right = high
 
 
-@kernel
+@inner_kernel
 def _totals(units: Records, weights: Floats) -> tuple[float, float, float, float]:
     short = short_cost = over = over_cost = 0.0
     for i, unit in enumerate(units):
@@ -67,7 +67,7 @@ def _totals(units: Records, weights: Floats) -> tuple[float, float, float, float
     return short, short_cost, over, over_cost
 
 
-@kernel
+@inner_kernel
 def _respond(
     segments: Records, units: Records, weights: Floats, price: float
 ) -> tuple[float, float, float]:
@@ -87,7 +87,7 @@ def _respond(
     return supply, total, size
 
 
-@kernel
+@inner_kernel
 def _keep_response(units: Records, is_short: bool) -> None:
     for unit in units:
         if unit.left != unit.right:
@@ -98,7 +98,7 @@ def _keep_response(units: Records, is_short: bool) -> None:
                 unit.right, unit.cost_right = unit.p, cost
 
 
-@kernel
+@inner_kernel
 def _mix(segments: Records, units: Records, weights: Floats, share: float) -> None:
     """Meet the demand between the two dispatches, leaving at most one unit off its envelope."""
     to_place = 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Ints, Records
-from ...model.compile import clock, kernel
+from ...model.compile import clock, inner_kernel
 from ...model.monitor import Monitor
 from ...model.problem import Problem
 from ..segments import Segments
@@ -92,23 +92,33 @@ class Tree:
             self._tally["best_cost"] = cost
             self._state.best_p[:] = p
 
-    def search(self, monitor: Monitor, until_feasible: bool = False) -> None:
+    def accept_bound(self, lower_bound: float) -> None:
+        """Take a bound on the whole problem that was proved elsewhere."""
+        self._pool.raise_bounds(lower_bound)
+
+    def search(self, monitor: Monitor, most_nodes: float = math.inf) -> None:
         """Explore in slices, which leave room for the clock and Ctrl-C and change no answer."""
-        nodes, round = 16, 0
-        while not self.is_finished and not (until_feasible and self.best_cost < math.inf):
-            slots, started = len(self._pool.order), clock()
-            if self._pool.size[0] + 2 > slots:
-                crowd = int(self._tally["crowd"][0])
-                self._pool = enlarged(self._pool, min(4 * slots, max(slots, crowd) + slots // 8))
-            _explore(self._state, self._pool, nodes)
-            if clock() - started < _SLICE_S / 4 and not until_feasible:
-                nodes = min(4 * nodes, 10**7)
-            round += 1
-            if monitor.report("branch and bound", round, self.best_cost, self.lower_bound):
-                return
+        nodes, last_node = 1, self.nodes + most_nodes
+        while not (self.is_finished or monitor.stopped or self.nodes >= last_node):
+            started = clock()
+            self._explore(int(min(nodes, last_node - self.nodes)))
+            if clock() - started < _SLICE_S / 8:
+                nodes = min(8 * nodes, 10**7)
+            monitor.report("branch and bound", self.nodes, self.best_cost, self.lower_bound)
+
+    def find_feasible(self, monitor: Monitor) -> None:
+        while self.best_cost == math.inf and not (self.is_finished or monitor.stopped):
+            self._explore(4)
+
+    def _explore(self, nodes: int) -> None:
+        slots = len(self._pool.order)
+        if self._pool.size[0] + 2 > slots:
+            crowd = int(self._tally["crowd"][0])
+            self._pool = enlarged(self._pool, min(4 * slots, max(slots, crowd) + slots // 8))
+        _explore(self._state, self._pool, nodes)
 
 
-@kernel
+@inner_kernel
 def _explore(state: _State, pool: Pool, nodes: int) -> None:
     box, tally = state.box, state.tally[0]
     last_node = tally.nodes + nodes
@@ -119,26 +129,26 @@ def _explore(state: _State, pool: Pool, nodes: int) -> None:
             if not _load(box, pool.ranges[slot]):
                 continue
             tally.nodes += 1
-            own_bound = _relax(state)
+            own_bound, priced_bound = _relax(state)
             bound = max(bound, own_bound)
-            if bound < _cutoff(state.tally) and _branch(state, pool, own_bound, bound):
+            if bound < _cutoff(state.tally) and _branch(state, pool, priced_bound, bound):
                 continue
         tally.closed_bound = min(tally.closed_bound, bound)
 
 
-@kernel
+@inner_kernel
 def _tolerance(tally: Records) -> float:
     size = abs(tally[0].best_cost) if tally[0].best_cost < math.inf else 0.0
     return tally[0].gap * max(size, tally[0].least_base)
 
 
-@kernel
+@inner_kernel
 def _cutoff(tally: Records) -> float:
     """A node with a bound this high cannot improve the best dispatch by more than the gap."""
     return tally[0].best_cost - _tolerance(tally)
 
 
-@kernel
+@inner_kernel
 def _load(box: Box, ranges: Floats) -> bool:
     whole, segments, units = box
     for i, unit in enumerate(units):
@@ -148,26 +158,29 @@ def _load(box: Box, ranges: Floats) -> bool:
     return True
 
 
-@kernel
-def _relax(state: _State) -> float:
-    """Bound the present box, and keep its relaxed dispatch if that is the best feasible one."""
+@inner_kernel
+def _relax(state: _State) -> tuple[float, float]:
+    """Bound the present box, and keep its relaxed dispatch if that is the best feasible one.
+
+    The second bound is the one that the units' prices give; it can be the weaker.
+    """
     coupling, (_, segments, units) = state.coupling, state.box
     rows, demand = coupling.constraints.rows, coupling.constraints.lower[0]
     if len(rows) == 1 and len(coupling.constraints.curvature) == 0:
         bound, coupling.multipliers[0] = search_price(
             segments, units, rows[0], demand, coupling.multipliers[0], coupling.tolerance_mw
         )
-        is_balanced = bound < math.inf
+        priced_bound, is_balanced = bound, bound < math.inf
     else:
         cutoff, accuracy = _cutoff(state.tally), 0.05 * _tolerance(state.tally)
-        bound = relax_coupled(coupling, segments, units, cutoff, accuracy)
+        bound, priced_bound = relax_coupled(coupling, segments, units, cutoff, accuracy)
         is_balanced = worst_miss(coupling) <= coupling.tolerance_mw
     if is_balanced:
         _keep_if_best(state)
-    return bound
+    return bound, priced_bound
 
 
-@kernel
+@inner_kernel
 def _keep_if_best(state: _State) -> None:
     _, segments, units = state.box
     total = moved = 0.0
@@ -183,11 +196,11 @@ def _keep_if_best(state: _State) -> None:
             state.best_p[i] = allowed_near(segments, unit, unit.p)[0]
 
 
-@kernel
-def _branch(state: _State, pool: Pool, own_bound: float, bound: float) -> bool:
+@inner_kernel
+def _branch(state: _State, pool: Pool, priced_bound: float, bound: float) -> bool:
     """Open two children; the one that holds the relaxed output is next. False if none is left."""
     box, tally = state.box, state.tally[0]
-    allowance = tally.best_cost - own_bound
+    allowance = tally.best_cost - priced_bound
     tighten(box, allowance)
     negligible = 0.1 * _tolerance(state.tally) / len(box.units)
     i, below, above = choose_split(state.coupling, box.segments, box.units, negligible)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Ints
-from .compile import inner_kernel
+from ...model.compile import inner_kernel
 
 
 def seeded(seed: int) -> Ints:

@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 
 from ...model.arrays import Floats, Ints, Record, Records
+from ...model.compile import inner_kernel
 from .chance import uniform
-from .compile import inner_kernel
 
 NEWCOMER = -1
 
