@@ -16,6 +16,7 @@ from .sheets import Cell
 _BLANKS = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "nan", "none", "null", "<na>"}
 _LOOKALIKES = str.maketrans("−–‐‑－’\xa0\u202f\u2009．，", "-----'   .,")
 _INFINITY = re.compile(r"([+-]?)(inf|infinity|∞)", re.IGNORECASE)
+_ORDINARY = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -63,6 +64,8 @@ class NumberStyle:
         """The cell's number, NaN if it is blank. What `unit` matches may stand beside it."""
         if not isinstance(cell, str):
             return _typed_number(cell)
+        if _ORDINARY.fullmatch(cell) and not _EITHER_WAY.fullmatch(cell):
+            return float(cell)
         if is_blank(cell):
             return math.nan
         text = _plain(unit.sub("", cell) if unit else cell)

@@ -90,6 +90,8 @@ def _find_header(sheet: Sheet, knows: Callable[[str], bool]) -> _Header | None:
 
 def _choose(headers: list[_Header], path: Path) -> _Header:
     headers = [header for header in headers if not header.sheet.hidden] or headers
+    # Spaces also split titles and names of two words, so they come last.
+    headers = [h for h in headers if h.sheet.delimiter != " " and h.known > 1] or headers
     best = max(headers, key=lambda header: header.known)
     rivals = [h.sheet.name for h in headers if h.sheet.name and 2 * h.known > best.known]
     if len(rivals) > 1:

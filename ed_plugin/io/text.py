@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from ..errors import InputError, warn
@@ -17,9 +18,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
-}
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _END_OF_FILE = "\x1a\0"  # What DOS tools and padded exports leave at the end.
 
@@ -79,13 +77,12 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, path: Path) -> str:
     """No file says which code page it is in. Digits are the same in all, so only names can err."""
-    # What is valid UTF-8 stays so: a file edited on two systems has both.
-    text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
+    text = data.decode("cp1252", errors="replace")
     if "\0" not in text:
         number, line = next(
-            pair for pair in enumerate(text.splitlines(), 1) if not pair[1].isascii()
+            pair for pair in enumerate(re.split(r"\r\n?|\n", text), 1) if not pair[1].isascii()
         )
-        word = next(word for word in line.replace(",", " ").split(" ") if not word.isascii())
+        word = next(word for word in re.split(r"[,;\t ]", line) if not word.isascii())
         warn(
             f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {word[:30]!r} in "
             f"line {number}. If that is wrong, save it as UTF-8 or state a table's encoding."

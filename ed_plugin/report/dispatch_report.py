@@ -90,5 +90,5 @@ def _pictures(result: DispatchResult, net: Net | None) -> Iterator[Picture]:
     caption = "The units that cost most. A dot is the operating point, and a gap a prohibited zone."
     yield Picture.of("Cost curves", caption, partial(plot_cost_curves, result))
     if len(result.history):
-        caption = "The genetic search round by round. No feasible dispatch lies below the bound."
+        caption = "The genetic search round by round. Later stages lead to the final cost."
         yield Picture.of("Search", caption, partial(plot_convergence, result), height=3.2)

@@ -31,7 +31,11 @@ def plot_loadings(result: DispatchResult, ax: Axes | None = None) -> Axes:
     loading, limit = branches[["loading_percent", "max_loading_percent"]].to_numpy(float).T
     rows = np.arange(len(branches))
     at, over = _tight(branches)
-    states = {"Free": (~at & ~over, BLUE), "At its limit": (at, ORANGE), "Overloaded": (over, RED)}
+    states = {
+        "Not binding": (~at & ~over, BLUE),
+        "At its limit": (at, ORANGE),
+        "Overloaded": (over, RED),
+    }
     for label, (chosen, colour) in states.items():
         if chosen.any():
             ax.barh(rows[chosen], loading[chosen], height=0.7, color=colour, label=label)

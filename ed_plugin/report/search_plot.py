@@ -24,10 +24,13 @@ def plot_convergence(result: DispatchResult, ax: Axes | None = None) -> Axes:
     short = history[history["violation_mw"] > _FEASIBLE_MW]
     if len(short):
         ax.plot(short["round"], short["cost"], "o", c=BLUE, mfc="w", ms=5, label="Not yet feasible")
-    ax.axhline(result.cost, color=GREEN, linewidth=2.5, alpha=0.6, label="Final cost")
+    span = (history["round"].min() - 0.5, history["round"].max() + 0.5)
+    ax.plot(span, [result.cost] * 2, color=GREEN, linewidth=2.5, alpha=0.6, label="Final cost")
     if result.lower_bound is not None:
-        ax.axhline(result.lower_bound, color=INK, ls="--", linewidth=1, label="Lower bound")
-    ax.set_xlim(history["round"].min() - 0.5, history["round"].max() + 0.5)
+        ax.plot(
+            span, [result.lower_bound] * 2, color=INK, ls="--", linewidth=1, label="Lower bound"
+        )
+    ax.set_xlim(span)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     legend_above(ax)

@@ -9,7 +9,7 @@ INK, GREY, PALE = "#1c2733", "#8793a0", "#dbe2e9"
 PALETTE = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK, GREY)
 SIZE = (9.0, 4.2)
 
-_LONGEST_LABEL = 22
+_LONGEST_LABEL = 30
 
 
 def framed(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
@@ -36,5 +36,5 @@ def say_empty(ax: Axes, reason: str) -> Axes:
 
 def as_label(name: str) -> str:
     """A user's text, short enough for an axis and safe from being typeset as a formula."""
-    short = name if len(name) <= _LONGEST_LABEL else f"{name[:13]}…{name[-8:]}"
+    short = name if len(name) <= _LONGEST_LABEL else f"{name[:15]}…{name[-14:]}"
     return short.replace("$", r"\$")

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..io.results import require_result
 from ..model.units import Interval, Unit
 from ..result import DispatchResult
-from .style import BLUE, PALE, PALETTE, RED, as_label, framed, legend_above
+from .style import BLUE, GREY, PALE, PALETTE, RED, as_label, framed, legend_above
 from .views import unit_labels
 
 _MOST_NAMES = 60
@@ -27,14 +27,17 @@ def plot_dispatch(result: DispatchResult, ax: Axes | None = None) -> Axes:
     ax = framed(ax, ylabel="Output (MW)")
     p_mw, count = result.units["p_mw"].to_numpy(), len(result.units)
     is_crowded = count > _MOST_NAMES
-    order = sorted(range(count), key=lambda k: -_span(result, k)[1]) if is_crowded else range(count)
+    spans, order = _spans(result), list(range(count))
+    if is_crowded:
+        order.sort(key=lambda k: (spans[k][1], spans[k][0], p_mw[k]), reverse=True)
     width = 1.0 if is_crowded else 0.7
-    for label, colour, bars in _layers(result, order):
+    for label, colour, bars in _layers((result._units[k], spans[k]) for k in order):
         if bars:
             outlines = [_box(x, width, lo, hi) for x, (lo, hi) in bars]
-            ax.add_collection(PolyCollection(outlines, fc=colour, lw=0, label=label))
+            ax.add_collection(PolyCollection(outlines, fc=colour, lw=0, aa=False, label=label))
     size = 2.5 if is_crowded else 6
-    ax.plot(p_mw[list(order)], "o", color=BLUE, markersize=size, label="Output")
+    ax.plot(p_mw[order], "o", color=BLUE, markersize=size, label="Output")
+    _mark_open_ends(ax, [(result._units[k], spans[k]) for k in order])
     margin = max(_FEWEST_SLOTS - count, 0) / 2 + 0.6 + count / 200
     ax.set_xlim(-margin, count - 1 + margin)
     ax.update_datalim([(0, 0)])
@@ -52,17 +55,18 @@ def plot_cost_curves(
 ) -> Axes:
     """Cost curves with their operating points. A prohibited zone is a gap in the curve.
 
-    `units` holds names, or positions in `result.units`. By default, the eight that cost most.
+    `units` holds names, or positions in `result.units`. By default, the eight that cost most,
+    counting identical units once.
     """
     require_result(result)
     labels = unit_labels(result.units)
-    dearest = np.argsort(-result.units["cost"].abs().to_numpy(), kind="stable")[: len(PALETTE)]
+    spans = _spans(result)
     chosen = [units] if isinstance(units, str | int) else units
-    positions = sorted(dearest) if chosen is None else [_position(x, labels) for x in chosen]
+    positions = _dearest(result) if chosen is None else [_position(x, labels) for x in chosen]
     ax = framed(ax, "Output (MW)", "Cost per hour")
     dots = []
     for k, colour in zip(positions, cycle(PALETTE)):
-        _draw_curve(ax, result._units[k], _span(result, k), colour)
+        _draw_curve(ax, result._units[k], spans[k], colour)
         row = result.units.iloc[k]
         dots += ax.plot(row["p_mw"], row["cost"], "o", color=colour, mec="white", ms=8, zorder=3)
     title = f"{len(positions)} of {len(labels)} units" if len(positions) < len(labels) else None
@@ -71,26 +75,33 @@ def plot_cost_curves(
     return ax
 
 
-def _span(result: DispatchResult, position: int) -> Interval:
-    """The unit's limits. Where it has none, as far as is worth drawing."""
-    unit, p_mw = result._units[position], result.units["p_mw"].iat[position]
-    far = 2 * max(abs(result.demand_mw), abs(p_mw))
+def _spans(result: DispatchResult) -> list[Interval]:
+    """Each unit's limits. Where it has none, or a huge stand-in, as far as is worth drawing."""
     near = 1.25 * max(result.units["p_mw"].abs().max(), 1e-6)
-    lo = unit.min_p_mw if unit.min_p_mw > -10 * far else -near
-    hi = unit.max_p_mw if unit.max_p_mw < 10 * far else near
-    return (lo, hi) if lo <= hi and far else (_finite(unit.min_p_mw), _finite(unit.max_p_mw))
+    far = 20 * max(abs(result.demand_mw), near)
+    return [
+        (
+            unit.min_p_mw if unit.min_p_mw > -far else -near,
+            unit.max_p_mw if unit.max_p_mw < far else near,
+        )
+        for unit in result._units
+    ]
 
 
-def _finite(limit: float) -> float:
-    return limit if math.isfinite(limit) else 0.0
+def _dearest(result: DispatchResult) -> list[int]:
+    """The units that cost most, but only one of those whose curves would hide each other."""
+    first_with_curve: dict[object, int] = {}
+    for position in np.argsort(-result.units["cost"].abs().to_numpy(), kind="stable").tolist():
+        unit = result._units[position]
+        first_with_curve.setdefault(tuple(unit.pieces(unit.min_p_mw, unit.max_p_mw)), position)
+    return sorted([*first_with_curve.values()][: len(PALETTE)])
 
 
 def _layers(
-    result: DispatchResult, order: Iterable[int]
+    units: Iterable[tuple[Unit, Interval]],
 ) -> list[tuple[str, str, list[tuple[int, Interval]]]]:
     limits, reaches, zones = [], [], []
-    for x, position in enumerate(order):
-        unit, span = result._units[position], _span(result, position)
+    for x, (unit, span) in enumerate(units):
         limits.append((x, span))
         if not math.isnan(unit.initial_p_mw):
             reaches.append((x, tuple(np.clip(unit.reach(), *span))))
@@ -100,6 +111,20 @@ def _layers(
         ("Within ramp limits", "#a9cbe3", reaches),
         ("Prohibited zone", RED, zones),
     ]
+
+
+def _mark_open_ends(ax: Axes, units: list[tuple[Unit, Interval]]) -> None:
+    """A bar that was cut off must not pass for a limit."""
+    label = "Range goes on"
+    for side, marker in enumerate("v^"):
+        ends = [
+            (x, span[side])
+            for x, (unit, span) in enumerate(units)
+            if span[side] != (unit.min_p_mw, unit.max_p_mw)[side]
+        ]
+        if ends:
+            ax.plot(*zip(*ends, strict=True), marker, color=GREY, label=label)
+            label = ""
 
 
 def _box(x: int, width: float, lo: float, hi: float) -> list[tuple[float, float]]:

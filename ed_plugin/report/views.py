@@ -38,7 +38,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("vm_pu", "penalty_factor"), "{:.4f}".format),
     **dict.fromkeys(("value", "limit"), "{:,.6g}".format),
     "time_s": "{:.3f}".format,
-    "evaluations": "{:,}".format,
+    **dict.fromkeys(("evaluations", "limits_broken"), "{:,.0f}".format),
     "bus": str,
     "gap": "{:.1e}".format,
 }

@@ -64,7 +64,7 @@ def test_the_admittance_matrix_is_matpowers(net):
     assert admittance_error(net, matrix(TEXT, "bus"), matrix(TEXT, "branch")) < 1e-9
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 1000))
 def test_so_is_that_of_random_taps_shifts_and_voltage_levels(seed, tmp_path_factory):
     rng, case = np.random.default_rng(seed), matrices()

@@ -77,6 +77,8 @@ FORMS = {
     "unquoted zones": GERMAN.replace('"', ""),
     "declared delimiter": "sep=;\n" + GERMAN,
     "title and gaps": f"Units, min and max\n\n{HEADER}\n,,,\n{BODY}\n\nSource: synthetic\n",
+    "a wordy title": f"Unit name min max a b c e f and zones\n{TEXT}",
+    "spaces": CLEAN.to_csv(sep=" ", index=False, na_rep="-"),
     "total": TEXT + "Total,150.5,1600,,,,\n",
     "usual names": f"Unit, PMIN ,Pmax (MW),a,b,c,Prohibited Zones [MW]\n{BODY}",
     "units of measure": f"No.,Pmin/MW,P_max in MW,a ($/h),b ($/MWh),c ($/MW²h),POZ\n{BODY}",

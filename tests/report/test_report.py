@@ -71,6 +71,11 @@ def test_the_dispatch_plot_shows_outputs_limits_and_zones(table_result, ax):
     }
 
 
+def test_a_range_without_limits_is_marked_as_open(congested, ax):
+    _, *ends = ed.plot_dispatch(congested[2], ax).lines
+    assert [(line.get_marker(), *line.get_xdata()) for line in ends] == [("v", 0), ("^", 0)]
+
+
 def test_a_cost_curve_follows_the_formula_and_skips_the_zone(table_result, ax):
     ed.plot_cost_curves(table_result, ax, units=[NAMES[0]])
     p, cost = np.concatenate([line.get_xydata() for line in ax.lines]).T
@@ -93,7 +98,7 @@ def test_the_loading_plot_puts_the_binding_line_first(congested, ax):
     assert [label.get_text() for label in ax.get_yticklabels()] == ["line 0", "line 1"]
     widths = {bars.get_label(): bars[0].get_width() for bars in ax.containers}
     loading = net.res_line.loading_percent
-    assert widths == pytest.approx({"At its limit": loading[0], "Free": loading[1]})
+    assert widths == pytest.approx({"At its limit": loading[0], "Not binding": loading[1]})
 
 
 def test_the_price_map_uses_coordinates_or_does_without(congested, ax):
