@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from .io.cases import load_units as load_units
     from .io.dispatch_units import dispatch_units as dispatch_units
     from .io.nets import read_net as read_net
+    from .io.profiles import read_profiles as read_profiles
     from .io.results import write_results as write_results
+    from .io.run_trials import run_trials as run_trials
     from .io.units import read_units as read_units
     from .model.options import IgamuSettings as IgamuSettings
     from .model.options import Progress as Progress
@@ -44,6 +46,11 @@ if TYPE_CHECKING:
     from .result import DispatchResult as DispatchResult
     from .result import Status as Status
     from .result import Validation as Validation
+    from .studies.control import DispatchControl as DispatchControl
+    from .studies.scenarios import run_scenarios as run_scenarios
+    from .studies.schedule import run_schedule as run_schedule
+    from .studies.schedule_result import ScheduleResult as ScheduleResult
+    from .studies.trials import TrialsResult as TrialsResult
 
 # Names load on first use, so that `import ed_plugin` does not wait for pandapower or Numba.
 _HOMES = {
@@ -81,6 +88,13 @@ _HOMES = {
     "DispatchResult": "result",
     "Status": "result",
     "Validation": "result",
+    "DispatchControl": "studies.control",
+    "run_scenarios": "studies.scenarios",
+    "run_schedule": "studies.schedule",
+    "ScheduleResult": "studies.schedule_result",
+    "TrialsResult": "studies.trials",
+    "run_trials": "io.run_trials",
+    "read_profiles": "io.profiles",
     "dispatch_units": "io.dispatch_units",
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 from .assess import Proof, build_result
 from .errors import ConvergenceError, DispatchError, Finding, InputError
@@ -15,7 +15,7 @@ from .grid.validate import validate
 from .grid.workspace import Workspace
 from .loop import check_capacity, find_start, solve_until_confirmed
 from .model.monitor import Monitor
-from .model.options import Callback, IgamuSettings, Options
+from .model.options import Callback, IgamuSettings, Options, reject_unknown
 from .result import DispatchResult, Validation
 
 
@@ -33,6 +33,7 @@ def run_dispatch(
     settings: IgamuSettings | None = None,
     pf_options: Mapping[str, Any] | None = None,
     callback: Callback | None = None,
+    **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
 
@@ -59,6 +60,7 @@ def run_dispatch(
         InfeasibleError: With the cause, its size and what would help.
         ConvergenceError: If the load flow has no solution.
     """
+    reject_unknown(unknown, run_dispatch)
     options = Options(
         method,
         losses,

@@ -13,7 +13,7 @@ from .model.arrays import Floats, Ints
 from .model.curves import Curves
 from .model.options import Options
 from .model.problem import Problem
-from .model.units import Unit
+from .model.units import Unit, label
 from .result import Validation
 from .solvers.infeasible import Infeasible, Nearest, Unbalanced, nearest_dispatch
 
@@ -134,7 +134,11 @@ def violation_message(validation: Validation, options: Options) -> str:
     broken = validation.violations[validation.violations["enforced"]]
     excess = ((broken["value"] - broken["limit"]) / broken["limit"].abs().clip(lower=1e-9)).abs()
     worst_first = broken.loc[excess.sort_values(ascending=False, kind="stable").index]
-    listed = listing([_describe(*row[:5]) for row in worst_first.itertuples(index=False)])
+    names = validation.units.groupby(["et", "element"])["name"].first()
+    rows = worst_first.itertuples(index=False)
+    listed = listing(
+        [_describe(label(*row[:2], names.get(row[:2], "")), *row[2:5]) for row in rows]
+    )
     kinds = set(broken["quantity"])
     if not kinds & set(_UNITS_OF):
         blind = ' method="lambda" does not see zones.' if options.method == "lambda" else ""
@@ -149,10 +153,10 @@ def violation_message(validation: Validation, options: Options) -> str:
     return f"No dispatch keeps every branch limit. The least overload leaves {listed}. {remedy}."
 
 
-def _describe(et: str, element: int, quantity: str, value: float, limit: float) -> str:
+def _describe(what: str, quantity: str, value: float, limit: float) -> str:
     unit = _UNITS_OF.get(quantity, " MW")
     bound = {"prohibited_zone": "in a prohibited zone with its edge at", "ramp": "ramp limit"}
-    return f"{et} {element} at {value:.5g}{unit} ({bound.get(quantity, 'limit')} {limit:.5g}{unit})"
+    return f"{what} at {value:.5g}{unit} ({bound.get(quantity, 'limit')} {limit:.5g}{unit})"
 
 
 def violation_findings(validation: Validation, options: Options) -> list[Finding]:

@@ -68,7 +68,7 @@ def solve_until_confirmed(workspace: Workspace, monitor: Monitor) -> Solved:
                 "pandapower's load flow does not converge at the cheapest dispatch, which is close "
                 "to voltage collapse. Limit the branches, or try other pf_options."
             )
-        if _is_confirmed(workspace, network, point):
+        if is_confirmed(workspace, network, point):
             break
     multipliers = market_multipliers(network, curves, scale, point)
     return Solved(network, replace(point, multipliers=multipliers), scale)
@@ -92,7 +92,7 @@ def _solve(
         raise
 
 
-def _is_confirmed(workspace: Workspace, network: GridNetwork, point: Point) -> bool:
+def is_confirmed(workspace: Workspace, network: GridNetwork, point: Point) -> bool:
     if np.abs(measured_outputs(workspace) - point.flow.p).max() > tolerance_mw(workspace):
         return False
     planned = overloads(network.ends, point.flow.loading)

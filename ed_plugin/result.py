@@ -21,7 +21,7 @@ _CHECKS = {
     "balance": "the power balance",
 }
 _SCOPES = {
-    "global": "for every dispatch",
+    "global": "for every {}",
     "network model": "for the network model at this solution, not globally",
 }
 
@@ -38,6 +38,19 @@ class Status(str, Enum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+class Summarised:
+    """Prints as a few lines and tables, also in a notebook."""
+
+    def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return _as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return _as_html(*self._summary())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +101,7 @@ class Validation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DispatchResult:
+class DispatchResult(Summarised):
     """A validated dispatch.
 
     Attributes:
@@ -133,21 +146,19 @@ class DispatchResult:
     @property
     def proof(self) -> str:
         """What is known about cheaper dispatches, in one sentence."""
-        if self.lower_bound is None or self.bound_scope is None:
-            return "No lower bound: a cheaper dispatch may exist."
-        bound = f"Lower bound {format_amount(self.lower_bound)} (gap {self.gap:.1e})"
-        return f"{bound}, valid {_SCOPES[self.bound_scope]}."
-
-    def __repr__(self) -> str:
-        return _as_text(*self._summary())
-
-    def _repr_html_(self) -> str:
-        return _as_html(*self._summary())
+        return proof_sentence(self.lower_bound, self.gap, self.bound_scope, "dispatch")
 
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         lines = [f"Dispatch: {self.status}", *_totals(self), self.proof, self.validation.verdict]
         shown = ["et", "element", "name", "p_mw", "cost", "marginal_cost", "held_by"]
         return lines, {"Units": self.units[shown], "Violations": self.violations}
+
+
+def proof_sentence(bound: float | None, gap: float | None, scope: str | None, noun: str) -> str:
+    if bound is None or scope is None:
+        return f"No lower bound: a cheaper {noun} may exist."
+    validity = _SCOPES[scope].format(noun)
+    return f"Lower bound {format_amount(bound)} (gap {gap:.1e}), valid {validity}."
 
 
 def format_amount(value: float) -> str:

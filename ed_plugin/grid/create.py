@@ -144,10 +144,13 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     """Give the element that a checked unit names that unit's limits, costs, zones and ramps."""
     et, element = unit.et, unit.element
     _require_unit(net, element, et)
-    for name in ("poly_cost", "pwl_cost"):
-        net[name] = net[name].drop(_cost_rows(net, name, element, et))
-    first = unit.costs[0]
-    row = _create_poly_cost(net, element, et, first.a, first.b, first.c)
+    pwl_rows = net.pwl_cost.loc[_cost_rows(net, "pwl_cost", element, et)]
+    net["pwl_cost"] = net.pwl_cost.drop(pwl_rows.index[pwl_rows["power_type"] != "q"])
+    first, row = unit.costs[0], _poly_cost_row(net, element, et)
+    if row is None:
+        row = _create_poly_cost(net, element, et, first.a, first.b, first.c)
+    net.poly_cost.loc[row, list(FUEL_KEYS[2:5])] = first.a, first.b, first.c
+    stored.store(net.poly_cost, row, dict.fromkeys((stored.FUELS, stored.VALVE_E, stored.VALVE_F)))
     if len(unit.costs) > 1 or (first.rippled and first.origin != unit.min_p_mw):
         bands = [dict(zip(FUEL_KEYS, piece, strict=False)) for piece in unit.costs]
         stored.store(net.poly_cost, row, {stored.FUELS: bands})

@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandapower.pypower import idx_brch, idx_bus
+from pandapower.build_bus import _calc_pq_elements_and_add_on_ppc
+from pandapower.pf.run_dc_pf import _run_dc_pf
+from pandapower.pf.run_newton_raphson_pf import _run_newton_raphson_pf
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
+from pandapower.pypower.pfsoln import _update_p
 from scipy import sparse
 
 from ..model.arrays import Complexes, Floats, Ints
@@ -144,3 +148,61 @@ def _energised(net: Net) -> tuple[Floats, Floats]:
     ppc = net["_ppc"]
     bus = ppc["bus"][ppc["bus"][:, idx_bus.BUS_TYPE] != idx_bus.NONE]
     return bus, ppc["branch"][ppc["internal"]["branch_is"]].real
+
+
+class Rerun(NamedTuple):
+    """What a recycled load flow found. The MVA flow into each energised branch at its two ends."""
+
+    slack_table_mw: dict[str, Floats]
+    from_mva: Complexes
+    to_mva: Complexes
+
+
+def rerun(net: Net) -> Rerun | None:
+    """pandapower's load flow for new injections, on the matrices of the last; None if it diverges.
+
+    This is `runpp(recycle=...)` less the table handling, which is nine tenths of that.
+    """
+    ppc, is_ac = net["_ppc"], net["_options"]["ac"]
+    internal = ppc["internal"]
+    _calc_pq_elements_and_add_on_ppc(net, ppc)
+    gen, places = ppc["gen"], {et: slice(*span) for et, span in net["_gen_order"].items()}
+    gen[:, idx_gen.PG] = 0.0
+    if "gen" in places:
+        setpoints = net.gen["p_mw"].to_numpy(float) * net.gen["scaling"].to_numpy(float)
+        gen[places["gen"], idx_gen.PG] = setpoints[net["_is_elements"]["gen"]]
+    bus, branch = _energised(net)
+    case = {**ppc, "bus": bus, "branch": branch, "gen": gen[internal["gen_is"]]}
+    flows = _rerun_ac(case, net["_options"]) if is_ac else _rerun_dc(case)
+    if flows is None:
+        return None
+    ppc["bus"][: len(bus)], ppc["branch"][internal["branch_is"]] = bus, branch
+    gen[internal["gen_is"]] = case["gen"]
+    outputs = {et: np.zeros(len(net[et])) for et in ("ext_grid", "gen")}
+    for et in outputs.keys() & places.keys():
+        outputs[et][net["_is_elements"][et]] = gen[places[et], idx_gen.PG]
+    return Rerun(outputs, *flows)
+
+
+def _rerun_ac(case: dict[str, Any], options: dict[str, Any]) -> tuple[Complexes, Complexes] | None:
+    bus, gen, branch, internal = (case[key] for key in ("bus", "gen", "branch", "internal"))
+    if "Sbus" in internal:
+        recycle = {"bus_pq": True, "gen": True, "trafo": False}
+        shortcuts = {"recycle": recycle, "only_v_results": True, "init_va_degree": "results"}
+        if not _run_newton_raphson_pf(case, options | shortcuts)["success"]:
+            return None
+        matrices, voltage = (internal["Ybus"], internal["Yf"], internal["Yt"]), internal["V"]
+    else:  # On slack buses alone there is nothing to solve.
+        matrices = makeYbus(case["baseMVA"], bus, branch)
+        voltage = bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA]))
+    injected, from_end, to_end = ((matrix @ voltage).conj() for matrix in matrices)
+    references = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.REF)
+    gen_buses, base_mva = gen[:, idx_gen.GEN_BUS].astype(np.int64), case["baseMVA"]
+    _update_p(base_mva, bus, gen, references, gen_buses, voltage * injected, internal["ref_gens"])
+    at_from, at_to = voltage[branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(np.int64)]
+    return at_from * from_end * base_mva, at_to * to_end * base_mva
+
+
+def _rerun_dc(case: dict[str, Any]) -> tuple[Complexes, Complexes]:
+    flow_mw = _run_dc_pf(case, recycle={})["branch"][:, idx_brch.PF]
+    return flow_mw, -flow_mw

@@ -37,7 +37,7 @@ def find_slacks(
 ) -> Slacks:
     """`buses` holds each unit's position, and `links` is non-zero between joined buses."""
     _, islands = connected_components(abs(links), directed=False)
-    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    weights = _weights(net, units)
     if options_used(net)["distributed_slack"]:
         return _distributed(net, layout, units, buses, weights, islands)
     slack_units = np.flatnonzero(of_units(net, units, lambda et: is_slack(net, et)))
@@ -79,12 +79,17 @@ def _distributed(
 
 def imbalance_shares_mw(net: Net, units: Sequence[Unit], p: Floats) -> Floats:
     """What a distributed slack will add to each unit's setpoint when the outputs are `p`."""
-    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    weights = _weights(net, units)
     is_grid = np.array([unit.et == "ext_grid" for unit in units])
     is_gen = np.array([unit.et == "gen" for unit in units])
     if not weights[is_grid].any():
         return np.zeros(len(units))
     return is_gen * weights * p[is_grid].sum() / weights[is_grid].sum()
+
+
+def _weights(net: Net, units: Sequence[Unit]) -> Floats:
+    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    return np.where(np.isfinite(weights), weights, 0.0)
 
 
 def _require_own_slack(units: Sequence[Unit], islands: Ints, with_slack: Ints) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..errors import Finding, InputError, raise_errors
 from ..model.arrays import Floats, Ints
@@ -12,12 +13,12 @@ from ..model.options import Options
 from ..model.units import Unit, signs
 from . import internals, loadflow
 from .ac import AcNetwork
-from .branches import NO_ENDS, limited_ends
+from .branches import NO_ENDS, BranchEnds, limited_ends
 from .dc import DcNetwork, KronNetwork
 from .findings import dead_part_findings, read_and_check
 from .kron_losses import formula_for
 from .network import GridNetwork
-from .slacks import find_slacks, imbalance_shares_mw
+from .slacks import Slacks, find_slacks, imbalance_shares_mw
 from .tables import Net, by_table, flags, numbers, of_units
 
 
@@ -87,14 +88,14 @@ class Workspace:
     def network(self, with_limits: bool) -> GridNetwork:
         """The equations of the last load flow."""
         net, layout, p = self.net, self.layout, self.outputs()
-        ends = limited_ends(net, layout) if with_limits else NO_ENDS
+        ends = self._limited_ends() if with_limits else NO_ENDS
         if internals.options_used(net)["ac"]:
             ac = internals.ac_matrices(net)
-            slacks = find_slacks(net, layout, self.units, self.buses, ac.admittance)
+            slacks = self._slacks(ac.admittance)
             is_netted = np.array([unit.et not in ("gen", "ext_grid") for unit in self.units])
             return AcNetwork(layout, self.buses, slacks, ends, ac, p, is_netted)
         dc = internals.dc_matrices(net)
-        slacks = find_slacks(net, layout, self.units, self.buses, dc.susceptance)
+        slacks = self._slacks(dc.susceptance)
         if self.options.losses != "kron":
             return DcNetwork(layout, self.buses, slacks, ends, dc, p)
         losses = formula_for(net, self.units, slacks)
@@ -119,6 +120,12 @@ class Workspace:
         self.net.res_bus["lam_p"] = prices
         changed = list(self.net) if self._has_controllers else [unit.et for unit in self.units]
         internals.adopt(net, self.net, set(changed))
+
+    def _limited_ends(self) -> BranchEnds:
+        return limited_ends(self.net, self.layout)
+
+    def _slacks(self, links: sparse.csr_matrix) -> Slacks:
+        return find_slacks(self.net, self.layout, self.units, self.buses, links)
 
     def _chosen(self, net: Net, name: str) -> object:
         return loadflow.chosen(net, self.pf_options, name)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
-from ..model.options import Callback, IgamuSettings, Options
+from ..model.options import Callback, IgamuSettings, Options, reject_unknown
 from ..result import DispatchResult
 from ..tables.dispatch import dispatch_table
 from .text import FilePath
@@ -25,6 +25,7 @@ def dispatch_units(
     time_limit_s: float | None = 60,
     settings: IgamuSettings | None = None,
     callback: Callback | None = None,
+    **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest outputs of a table's units that meet one demand, with no network.
 
@@ -37,6 +38,7 @@ def dispatch_units(
     The other arguments, the result and the errors are those of `run_dispatch`.
     `result.units` keeps the table's order.
     """
+    reject_unknown(unknown, dispatch_units)
     options = Options(
         method=method,
         losses=losses or ("none" if loss_coefficients is None else "kron"),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -146,9 +147,11 @@ class Options:
         raise_errors(self._findings())
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> Options:
+    def from_keywords(cls, keywords: Mapping[str, Any], others: Sequence[str] = ()) -> Options:
+        """`others` are the caller's own keywords, which a misspelt one may have meant."""
         known = [field.name for field in fields(cls)]
-        raise_errors(unknown_option(name, known) for name in keywords if name not in known)
+        hints = [*known, *others]
+        raise_errors(unknown_option(name, hints) for name in keywords if name not in known)
         return cls(**keywords)
 
     @property
@@ -186,6 +189,14 @@ class Options:
 def is_number(value: object) -> bool:
     """Whether `value` is a finite real number."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def reject_unknown(keywords: Mapping[str, object], function: Callable[..., object]) -> None:
+    """Refuse the keywords that `function` caught only to say what was meant."""
+    if keywords:
+        parameters = inspect.signature(function).parameters.values()
+        known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+        raise_errors(unknown_option(name, known) for name in keywords)
 
 
 def unknown_option(name: str, known: list[str], kind: str = "option") -> Finding:

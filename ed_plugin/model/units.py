@@ -47,8 +47,7 @@ class Unit:
 
     @property
     def label(self) -> str:
-        place = f"{self.et} {self.element}"
-        return f"{place} ({self.name})" if self.name and self.name != place else place
+        return label(self.et, self.element, self.name)
 
     def reach(self, step_h: float = 1.0) -> Interval:
         """The limits, narrowed to what the ramps allow in one step from the initial output."""
@@ -81,6 +80,13 @@ class Unit:
         """The cost at any outputs, allowed or not."""
         curve = pack_curves([self.costs])
         return np.array([unit_cost(curve, 0, float(p)) for p in p_mw])
+
+
+def label(et: str, element: int, name: str) -> str:
+    """How messages name an element. A table's unit goes by its name alone, if it has one."""
+    if et == "unit" and name:
+        return name
+    return f"{et} {element} ({name})" if name else f"{et} {element}"
 
 
 def signs(units: Sequence[Unit]) -> Floats:

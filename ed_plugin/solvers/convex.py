@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import piqp
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.problem import Problem
 from .exact.box import open_box
 from .exact.price_search import search_price
@@ -103,6 +103,7 @@ def _by_interior_point(problem: Problem, centre: Floats, hessian: Floats | None)
     if (answer := _solve_programme(programme)) is None:
         return None
     moves, multipliers = answer
+    moves = _share_ties(programme, moves, np.flatnonzero(pieces["c"] == 0), pieces["b"])
     p = start + np.bincount(unit, moves * base_mw, minlength=curves.size)
     return Step(np.clip(p, curves.lower, curves.upper), multipliers * base_price)
 
@@ -143,6 +144,19 @@ def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
     at_hi = hi - result.x < np.minimum(result.z_bu, 1e-5)
     x = _onto_bounds(programme, result.x, at_lo, at_hi, is_binding)
     return x, np.where(is_binding, multipliers, 0.0)
+
+
+def _share_ties(programme: _Programme, x: Floats, linear: Ints, prices: Floats) -> Floats:
+    """Load perfect substitutes to the same part of their ranges, not as round-off has it."""
+    tied = linear[(programme.lo[linear] < x[linear]) & (x[linear] < programme.hi[linear])]
+    groups: dict[tuple[float, bytes, bytes], list[int]] = {}
+    for k in tied.tolist():
+        key = prices[k], programme.rows[:, k].tobytes(), programme.bends[k].tobytes()
+        groups.setdefault(key, []).append(k)
+    for group in (group for group in groups.values() if len(group) > 1):
+        lo, width = programme.lo[group], programme.hi[group] - programme.lo[group]
+        x[group] = lo + width * (x[group] - lo).sum() / width.sum()
+    return x
 
 
 def _onto_bounds(

@@ -124,10 +124,13 @@ def _solve_model(
         if not len(cuts.ends):
             raise
     relieved, _ = with_overloads(problem, network.ends, cuts, relief_price(curves, scale))
+    # Its costs are mostly penalty, so they are kept out of the log.
+    options = replace(options, method="exact") if options.proves else options
     try:
-        solution = solve(relieved, options, monitor)
+        solution = solve(relieved, options, Monitor(monitor.remaining_s))
     except Infeasible:
         raise Infeasible(problem) from None
+    monitor.finish_stage("least overload", problem.cost(solution.p[: curves.size]))
     return Solution(solution.p[: curves.size], None, solution.multipliers)
 
 

@@ -123,7 +123,8 @@ def market_multipliers(network: Network, curves: Curves, scale: Scale, point: Po
     constraints = network.constraints(flow, cuts, curved=False)
     excess = overloads(network.ends, flow.loading)[network.ends.branch[cuts.ends]]
     allowance = (excess + 1e-3) * (excess > OVERLOAD_TOLERANCE) * network.ends.rating_mw[cuts.ends]
-    constraints.upper[constraints.balances :] += allowance
+    has_room = np.abs(flow.loading[cuts.ends]) < 1 - OVERLOAD_TOLERANCE
+    constraints.upper[constraints.balances :] += allowance + has_room * scale.power_mw
     near = convex_near(cut_into_segments(curves), point.plan, 100 * scale.tolerance_mw)
     losses = network.curvature(flow, NO_CUTS, np.full(constraints.balances, scale.price))
     hessian = None if losses is None else convex_part(losses)
