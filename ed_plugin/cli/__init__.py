@@ -19,6 +19,7 @@ from .check import check
 from .command import as_command
 from .compare import compare
 from .run import run
+from .schedule import schedule
 from .validate import validate
 
 app = typer.Typer(
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _function in (run, check, validate, compare, cases):
+for _function in (run, schedule, check, validate, compare, cases):
     app.command()(as_command(_function))
 
 

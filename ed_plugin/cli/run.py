@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
@@ -22,6 +22,9 @@ from .terminal import Terminal
 
 if TYPE_CHECKING:
     from ..result import DispatchResult, Validation
+    from ..studies.schedule_result import ScheduleResult
+
+Result = TypeVar("Result", "DispatchResult", "ScheduleResult")
 
 _MOST_ROWS = 10
 
@@ -48,7 +51,7 @@ def run(
             require_grid(source, "--save-net")
         before = _present_state(source, losses, options) if outputs.report else None
         result = source.dispatch(losses, method=method, callback=callback, **options)
-    result = _with_every_warning(result, terminal.warnings)
+    result = with_every_warning(result, terminal.warnings)
     _write_files(terminal, result, source, before, outputs, save_net)
     _show(terminal, result)
     return Exit.VIOLATED if result.status == "violated" else Exit.DONE
@@ -71,10 +74,10 @@ def _present_state(
         return error
 
 
-def _with_every_warning(result: DispatchResult, warned: list[str]) -> DispatchResult:
+def with_every_warning(result: Result, warned: list[str]) -> Result:
     """What was said while the files were read belongs in the record too."""
     known = set(map(str, result.findings))
-    others = [Finding(text, severity="warning") for text in warned if text not in known]
+    others: list[Finding] = [Finding(text, severity="warning") for text in warned if text not in known]
     return replace(result, findings=(*others, *result.findings))
 
 

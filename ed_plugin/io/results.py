@@ -17,6 +17,7 @@ import pandas as pd
 from .. import __version__
 from ..errors import InputError
 from ..result import DispatchResult, Validation
+from ..studies.schedule_result import ScheduleResult
 from .output import ending_of, write_atomically
 from .spreadsheets import csv_bytes, excel_bytes
 from .text import FilePath, as_path
@@ -26,15 +27,18 @@ FORMAT_VERSION = 1
 _LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba")
 
 
-def write_results(result: DispatchResult, path: FilePath) -> None:
+def write_results(result: DispatchResult | ScheduleResult, path: FilePath) -> None:
     """Write a result to a file, whole or not at all.
 
-    The ending chooses the format: .json and .xlsx hold everything, .csv the units.
+    The ending chooses the format: .json and .xlsx hold everything, .csv the units of a dispatch
+    or the steps of a schedule.
     """
-    require_result(result)
     path = as_path(path)
-    encoders = {".csv": _as_csv, ".xlsx": _as_excel, ".json": _as_json}
-    write_atomically(path, encoders[ending_of(path, "results")](result))
+    if isinstance(result, ScheduleResult):
+        write_atomically(path, _schedule_content(result, ending_of(path, "results")))
+    else:
+        require_result(result)
+        write_atomically(path, _dispatch_content(result, ending_of(path, "results")))
 
 
 def require_result(result: object) -> None:
@@ -57,6 +61,11 @@ def result_record(result: DispatchResult) -> dict[str, Any]:
         "options": result.options,
         "versions": versions(),
     }
+
+
+def schedule_record(result: ScheduleResult) -> dict[str, Any]:
+    context = {"findings": result.findings, "options": result.options, "versions": versions()}
+    return _schedule_totals(result) | _schedule_tables(result) | context
 
 
 def validation_record(validation: Validation) -> dict[str, Any]:
@@ -110,29 +119,56 @@ def _tables(result: DispatchResult) -> dict[str, pd.DataFrame]:
     }
 
 
-def _as_json(result: DispatchResult) -> bytes:
-    return json_text(result_record(result)).encode()
+def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:
+    shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "step_h", "verdict")
+    return {name: getattr(result, name) for name in shown}
 
 
-def _as_csv(result: DispatchResult) -> bytes:
-    return csv_bytes(result.units.assign(status=str(result.status), format_version=FORMAT_VERSION))
+def _schedule_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
+    """Each with `step` first. Times are text, which keeps their offset from UTC."""
+    outputs = result.p_mw.set_axis([f"p_mw_{et}_{i}" for et, i in result.p_mw.columns], axis=1)
+    parts = {
+        "steps": [result.steps, outputs, result.e_mwh.add_prefix("e_mwh_storage_")],
+        "prices": [result.lam_p.add_prefix("lam_p_bus_")],
+        "voltages": [result.vm_pu.add_prefix("vm_pu_bus_")],
+    }
+    step = pd.DataFrame({"step": plain(result.steps.index.tolist())})
+    return {
+        name: pd.concat([step, *(table.reset_index(drop=True) for table in tables)], axis=1)
+        for name, tables in parts.items()
+    }
 
 
-def _as_excel(result: DispatchResult) -> bytes:
-    summary = plain(
-        {
-            **totals(result),
-            "verdict": result.validation.verdict,
-            **result.options,
-            **versions(),
-            "format_version": FORMAT_VERSION,
-        }
-    )
+def _dispatch_content(result: DispatchResult, ending: str) -> bytes:
+    if ending == ".json":
+        return json_text(result_record(result)).encode()
+    if ending == ".csv":
+        status = str(result.status)
+        return csv_bytes(result.units.assign(status=status, format_version=FORMAT_VERSION))
+    summary = {**totals(result), "verdict": result.validation.verdict}
+    return _workbook(result, summary, _tables(result))
+
+
+def _schedule_content(result: ScheduleResult, ending: str) -> bytes:
+    if ending == ".json":
+        return json_text(schedule_record(result)).encode()
+    tables = _schedule_tables(result)
+    if ending == ".csv":
+        return csv_bytes(tables["steps"].assign(format_version=FORMAT_VERSION))
+    return _workbook(result, _schedule_totals(result), tables)
+
+
+def _workbook(
+    result: DispatchResult | ScheduleResult,
+    summary: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+) -> bytes:
+    summary = plain({**summary, **result.options, **versions(), "format_version": FORMAT_VERSION})
     rows = [(k, json.dumps(v) if isinstance(v, dict) else v) for k, v in summary.items()]
     return excel_bytes(
         {
             "summary": pd.DataFrame(rows, columns=["quantity", "value"]),
-            **_tables(result),
+            **tables,
             "findings": pd.DataFrame({"finding": list(map(str, result.findings))}),
         }
     )

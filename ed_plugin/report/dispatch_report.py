@@ -11,15 +11,17 @@ from ..io.output import ending_of, write_atomically
 from ..io.results import require_result
 from ..io.text import FilePath, as_path
 from ..result import DispatchResult, Validation
+from ..studies.schedule_result import ScheduleResult
 from .grid_plots import plot_loadings, plot_prices
 from .page import Picture, render_page
+from .schedule_report import schedule_page
 from .search_plot import plot_convergence
 from .unit_plots import plot_cost_curves, plot_dispatch
 from .views import HEADLINES, View, by_loading, figures, saving, units_view, violation_views
 
 
 def write_report(
-    result: DispatchResult,
+    result: DispatchResult | ScheduleResult,
     path: FilePath,
     net: Net | None = None,
     *,
@@ -29,13 +31,14 @@ def write_report(
     """Write one self-contained HTML page on a result, whole or not at all.
 
     Args:
-        result: What `run_dispatch` or `dispatch_units` returned.
+        result: What `run_dispatch`, `dispatch_units` or `run_schedule` returned.
         path: The file, ending in .html.
         net: The result's net, for the map of prices.
         before: `validate_dispatch(net)` from before the dispatch, for the saving.
         title: The page's subject. By default, the net's name.
     """
-    require_result(result)
+    if not isinstance(result, ScheduleResult):
+        require_result(result)
     if net is not None:
         require_net(net)
     if not isinstance(before, Validation | None):
@@ -43,7 +46,10 @@ def write_report(
     path = as_path(path)
     ending_of(path, "a report")
     subject = title or (net.get("name") if net is not None else None) or ""
-    write_atomically(path, dispatch_page(result, net, str(subject), before))
+    if isinstance(result, ScheduleResult):
+        write_atomically(path, schedule_page(result, str(subject)))
+    else:
+        write_atomically(path, dispatch_page(result, net, str(subject), before))
 
 
 def dispatch_page(

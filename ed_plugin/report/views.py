@@ -32,6 +32,11 @@ _HEADINGS = {
     "max_loading_percent": "Limit (%)",
     "time_s": "Time (s)",
     "loss_mw": "Losses (MW)",
+    "demand_mw": "Demand (MW)",
+    "energy_mwh": "Energy (MWh)",
+    "lowest_mw": "Lowest (MW)",
+    "highest_mw": "Highest (MW)",
+    "step_cost": "Cost",
     "et": "Element",
 }
 _FORMATS: dict[str, Callable[[Any], str]] = {

@@ -1,0 +1,156 @@
+"""Which cell of a net a column of a profile file is about."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from ..errors import listing
+from ..grid.tables import Net, flags, names
+from ..model.units import UNIT_TABLES
+from .numbers import CellError
+
+_TABLES = (
+    *UNIT_TABLES,
+    *("line", "trafo", "trafo3w", "impedance", "dcline", "switch", "bus"),
+    *("shunt", "ward", "xward", "motor", "poly_cost"),
+)
+_TIME = re.compile(
+    r"((local|utc) )?(time|date|date ?time|time ?stamp|(time ?)?step|hour|period|index|t|mtu"
+    r"|zeit|datum|uhrzeit|zeitstempel|stunde|unnamed 0)( (utc|local|start|cet|cest))*"
+)
+_TOTAL = re.compile(r"((total|system) )?(demand|load|last)( p)?( mw)?")
+_MEASURE = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
+_FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
+_COSTS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+_QUANTITIES = {
+    **{name.replace("_", " "): name for name in (*_COSTS, "in_service", "closed", "scaling")},
+    **{name.replace("_", " "): name for name in ("vm_pu", "max_loading_percent", "tap_pos")},
+    **dict.fromkeys(("p mw", "p", "mw"), "p_mw"),
+    **dict.fromkeys(("q mvar", "q", "mvar"), "q_mvar"),
+    **dict.fromkeys(("max p mw", "max p", "pmax", "availability"), "max_p_mw"),
+    **dict.fromkeys(("min p mw", "min p", "pmin"), "min_p_mw"),
+    "price": "cp1_eur_per_mw",
+}
+EXAMPLES = "demand_mw, load 3 p_mw, sgen 0 max_p_mw, ext_grid 0 price or line 2 in_service"
+
+
+class Target(NamedTuple):
+    """With no `element`, the column is the total of all fixed loads."""
+
+    table: str
+    element: int | None
+    column: str
+    factor: float = 1.0
+
+
+def is_time(heading: str) -> bool:
+    return bool(_TIME.fullmatch(_words(_MEASURE.sub("", heading))))
+
+
+class Headings:
+    """Reads headings such as `load 3 p_mw` or `Wind farm max_p_mw`, in any case and punctuation."""
+
+    def __init__(self, net: Net) -> None:
+        self._net = net
+        self._elements: dict[str, list[tuple[str, int]]] = {}
+        for table in _TABLES:
+            for element, name in zip(net[table].index.tolist(), names(net[table]), strict=True):
+                own = _words(name)
+                for spelling in {own, f"{_words(table)} {own}"} if own else ():
+                    self._elements.setdefault(spelling, []).append((table, element))
+
+    def knows(self, heading: str) -> bool:
+        """Whether the text looks like a heading. A plain number does not, whatever is named so."""
+        try:
+            has_letters = any(map(str.isalpha, heading))
+            return has_letters and (is_time(heading) or self._split(heading) is not None)
+        except CellError:
+            return True
+
+    def target(self, heading: str) -> Target:
+        """Raises `CellError` with the reason if the heading is about nothing in the net."""
+        if (target := self._split(heading)) is None:
+            raise CellError(
+                f"names nothing in the net; write it like {EXAMPLES}, or leave it out with the "
+                "option ignore_columns"
+            )
+        return self._cost_row(target) if target.column in _COSTS else target
+
+    def _split(self, heading: str) -> Target | None:
+        readings = [(heading, "")]
+        if measure := _MEASURE.search(heading):
+            readings.insert(0, (heading[: measure.start()], measure[1]))
+        for text, unit in readings:
+            if target := self._without_measure(_words(text)):
+                return target._replace(factor=_factor(unit, target.column))
+        return None
+
+    def _without_measure(self, text: str) -> Target | None:
+        if _TOTAL.fullmatch(text):
+            return Target("load", None, "p_mw")
+        for ending in ("", *sorted(_QUANTITIES, key=len, reverse=True)):
+            subject = text.removesuffix(f" {ending}") if ending else text
+            if (subject != text or not ending) and (found := self._element(subject)):
+                return Target(*found, _QUANTITIES.get(ending) or self._usual_column(*found))
+        return None
+
+    def _element(self, text: str) -> tuple[str, int] | None:
+        named = self._elements.get(text, [])
+        named = [key for key in named if key[0] in UNIT_TABLES] or named
+        for table in _TABLES:
+            if found := re.fullmatch(rf"{_words(table)} ?(\d+)", text):
+                key = (table, int(found[1]))
+                if key[1] in self._net[table].index:
+                    # An index in pandapower's own spelling must not be mistaken for a name.
+                    named = [key, *(other for other in named if other != key)]
+                elif not named:
+                    raise CellError(f"the net has no {table} {key[1]}")
+        if len(named) > 1:
+            rivals = listing([f"{table} {element}" for table, element in named])
+            raise CellError(
+                f"may be about {rivals}; mark the index, as in {named[0][0]} #{named[0][1]}"
+            )
+        return named[0] if named else self._by_marked_index(text)
+
+    def _by_marked_index(self, text: str) -> tuple[str, int] | None:
+        found = re.fullmatch(r"(.+?) ?# ?(\d+)", text)
+        if not found or (table := found[1].replace(" ", "_")) not in _TABLES:
+            return None
+        if int(found[2]) not in self._net[table].index:
+            raise CellError(f"the net has no {table} {found[2]}")
+        return table, int(found[2])
+
+    def _usual_column(self, table: str, element: int) -> str:
+        if table not in ("load", "sgen", "gen", "storage"):
+            raise CellError(f"does not say which quantity of {table} {element} it gives")
+        row = self._net[table].index.get_loc(element)
+        is_dispatched = flags(self._net[table], "controllable", table == "gen")[row]
+        return "max_p_mw" if is_dispatched else "p_mw"
+
+    def _cost_row(self, target: Target) -> Target:
+        if target.table == "poly_cost":
+            return target
+        costs = self._net.poly_cost
+        rows = costs.index[(costs["et"] == target.table) & (costs["element"] == target.element)]
+        if not len(rows):
+            raise CellError(
+                f"{target.table} {target.element} has no row in poly_cost to take a price"
+            )
+        return target._replace(table="poly_cost", element=int(rows[0]))
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+|#", text.casefold()))
+
+
+def _factor(unit: str, column: str) -> float:
+    """What turns values in this unit of measure into pandapower's."""
+    unit = unit.casefold().replace(" ", "")
+    if column.endswith(("p_mw", "q_mvar")) and unit:
+        if unit not in _FACTORS:
+            raise CellError(f"is in {unit}, but must be a power such as MW or kW")
+        return _FACTORS[unit]
+    if column == "cp1_eur_per_mw" and re.search(r"kwh?$", unit):
+        return 10.0 if re.match(r"c(t|ents?)?/|¢", unit) else 1e3
+    return 0.01 if column == "scaling" and unit == "%" else 1.0

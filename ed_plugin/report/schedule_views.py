@@ -1,0 +1,63 @@
+"""What a reader is told about a schedule. The terminal and the page share it."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ..result import format_amount
+from ..studies.schedule_result import ScheduleResult
+from .views import View
+
+HEADLINES = {
+    "optimal": "Optimal schedule",
+    "feasible": "Feasible schedule, not proved optimal",
+    "violated": "This schedule breaks limits",
+    "incomplete": "Some steps have no dispatch",
+}
+
+
+def figures(result: ScheduleResult) -> dict[str, str]:
+    """The totals of the steps that have a dispatch, by their captions."""
+    steps, solved = result.steps, result.steps["cost"].count()
+    part = f" in {solved:,} steps" if solved < len(steps) else ""
+    return {
+        "Steps": f"{len(steps):,} of {result.step_h:g} h",
+        "Cost": format_amount(steps["cost"].sum()) + part,
+        "Demand": f"{format_amount(steps['demand_mw'].sum() * result.step_h)} MWh",
+        "Losses": f"{format_amount(steps['loss_mw'].sum() * result.step_h)} MWh",
+    }
+
+
+def units_view(result: ScheduleResult) -> View:
+    p_mw, units = result.p_mw, result._units
+    columns = {
+        "et": [unit.et for unit in units],
+        "element": [unit.element for unit in units],
+        "name": [unit.name for unit in units],
+        "energy_mwh": p_mw.sum().to_numpy() * result.step_h,
+        "lowest_mw": p_mw.min().to_numpy(),
+        "highest_mw": p_mw.max().to_numpy(),
+    }
+    return View.of("Units", pd.DataFrame(columns))
+
+
+def steps_view(result: ScheduleResult) -> View:
+    steps = _labelled(result).rename(columns={"cost": "step_cost"})
+    return View.of("Steps", steps[["step", "status", "step_cost", "demand_mw", "loss_mw", "price"]])
+
+
+def trouble_view(result: ScheduleResult) -> View:
+    steps = _labelled(result)
+    return View.of(
+        "Steps with a fault", steps.loc[steps["cause"] != "", ["step", "status", "cause"]]
+    )
+
+
+def step_labels(index: pd.Index) -> list[str]:
+    if isinstance(index, pd.DatetimeIndex) and not index.second.any():
+        return index.strftime("%Y-%m-%d %H:%M").tolist()
+    return [str(label).removeprefix("0 days ") for label in index]
+
+
+def _labelled(result: ScheduleResult) -> pd.DataFrame:
+    return result.steps.reset_index(drop=True).assign(step=step_labels(result.steps.index))

@@ -1,0 +1,1 @@
+"""Many steps at once, tied together by ramp limits and storage."""

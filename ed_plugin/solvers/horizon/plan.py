@@ -1,0 +1,56 @@
+"""The cheapest plan over a horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ...model.arrays import Floats
+from ...model.monitor import Monitor
+from ...model.options import Options
+from ..segments import cut_into_segments
+from ..settle import Point
+from ..stand_ins import convex_sketch
+from .model import Horizon, Unserved
+from .search import Search
+from .settle import Course, local_models, move_to, settle_horizon
+
+
+def plan_horizon(
+    horizon: Horizon, alone: Sequence[Point], options: Options, monitor: Monitor
+) -> Course:
+    """Start from each period's optimum on its own. Raises `Unserved`."""
+    bounds = [point.lower_bound for point in alone if point.lower_bound is not None]
+    relaxed = sum(bounds) if len(bounds) == len(alone) else None
+    start = Course(horizon.spread([point.plan for point in alone]), list(alone), relaxed)
+    if not horizon.stores and horizon.keeps_ramps(start.plan):
+        return start
+    segments = cut_into_segments(horizon.curves)
+    course = settle_horizon(horizon, convex_sketch(horizon.curves, segments), start)
+    if segments.simple.all():
+        return course
+    with monitor.share(0.8):
+        found = _search(horizon, course, options).run(options, monitor)
+    course = _settled(horizon, course, found)
+    if options.losses != "none":  # The search saw the losses' tangents at another plan.
+        again = _settled(horizon, course, _search(horizon, course, options).polished(monitor))
+        course = min(course, again, key=lambda one: _flow_cost(horizon, one))
+    # The periods' own bounds are for network models at other dispatches, unless those are exact.
+    is_exact = all(period.network.is_exact for period in horizon.periods)
+    return course._replace(lower_bound=relaxed if is_exact else None)
+
+
+def _search(horizon: Horizon, course: Course, options: Options) -> Search:
+    return Search(horizon, local_models(horizon, course.points), course.plan, options.seed)
+
+
+def _settled(horizon: Horizon, course: Course, plan: Floats) -> Course:
+    """The local optimum next to `plan`; `plan` itself if its pieces leave the losses no room."""
+    points = [move_to(*own) for own in zip(horizon.periods, course.points, plan)]
+    with suppress(Unserved):
+        return settle_horizon(horizon, horizon.curves, Course(plan, points))
+    return Course(plan, points)
+
+
+def _flow_cost(horizon: Horizon, course: Course) -> float:
+    return horizon.cost(horizon.spread([point.flow.p for point in course.points]))

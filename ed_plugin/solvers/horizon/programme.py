@@ -1,0 +1,184 @@
+"""Convex curves over a whole horizon, as one sparse quadratic programme.
+
+The variables are the move on each piece of each curve, and then each store's charging,
+discharging and energy in each period.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...model.arrays import Floats, Ints
+from ...model.curves import Curves, unit_costs
+from .model import Horizon, LocalModel
+
+NOBODY = HARD = -1
+
+
+class Rows(NamedTuple):
+    """lower ≤ matrix·x ≤ upper, with the period of each row and the unit that it is about.
+
+    A row that may give way has a `relief` column, and gives `give` MW for each unit of it.
+    """
+
+    matrix: sparse.csr_matrix
+    lower: Floats
+    upper: Floats
+    period: Ints
+    unit: Ints
+    relief: Ints
+    give: Floats
+
+
+class Programme(NamedTuple):
+    """Minimise constant + slopes·x + ½·x·bends·x; the plan is `origin` + `to_plan`·x."""
+
+    constant: float
+    slopes: Floats
+    bends: sparse.csr_matrix
+    rows: Rows
+    lo: Floats
+    hi: Floats
+    origin: Floats
+    to_plan: sparse.csr_matrix
+
+
+def build_programme(
+    horizon: Horizon, curves: Curves, models: Sequence[LocalModel], plan: Floats
+) -> Programme:
+    """The rows of the networks come first, in the order of `models`."""
+    origin = np.clip(plan.ravel(), curves.lower, curves.upper)
+    pieces, cell = curves.pieces, curves.unit_of_piece
+    anchor = np.clip(origin[cell], pieces["lo"], pieces["hi"])
+    store_lo, store_hi = _store_bounds(horizon, curves)
+    count, extra = len(pieces), len(store_lo)
+    to_plan = _matrix(cell, np.arange(count), 1.0, (curves.size, count + extra))
+    losses = _blocks(horizon, [model.hessian for model in models], are_square=True)
+    away = origin - horizon.spread([model.point.flow.p for model in models]).ravel()
+    slopes = np.pad(pieces["b"] + 2 * pieces["c"] * anchor, (0, extra))
+    bends = sparse.diags(np.pad(2 * pieces["c"], (0, extra)))
+
+    rows = _stacked(
+        [_network_rows(horizon, models), _ramp_rows(horizon), *_store_rows(horizon)],
+        curves.size + extra,
+    )
+    on_plan, on_stores = rows.matrix[:, : curves.size], rows.matrix[:, curves.size :]
+    matrix = sparse.hstack((on_plan @ to_plan[:, :count], on_stores), format="csr")
+    values = on_plan @ origin
+    return Programme(
+        float(unit_costs(curves, origin).sum() + 0.5 * away @ (losses @ away)),
+        slopes + to_plan.T @ (losses @ away),
+        sparse.csr_matrix(bends + to_plan.T @ losses @ to_plan),
+        rows._replace(matrix=matrix, lower=rows.lower - values, upper=rows.upper - values),
+        np.append(pieces["lo"] - anchor, store_lo),
+        np.append(pieces["hi"] - anchor, store_hi),
+        origin,
+        to_plan,
+    )
+
+
+def cycled_mw(horizon: Horizon, x: Floats) -> Floats:
+    """For each cell of the plan, what it charges and discharges at the same time."""
+    cycled, periods = np.zeros(horizon.shape), len(horizon.periods)
+    blocks = x[len(x) - 3 * periods * len(horizon.stores) :].reshape(-1, 3, periods)
+    for store, (charge, discharge, _) in zip(horizon.stores, blocks):
+        cycled[:, store.unit] = np.minimum(charge, discharge) * (store.efficiency < 1)
+    return cycled.ravel()
+
+
+def _network_rows(horizon: Horizon, models: Sequence[LocalModel]) -> Rows:
+    """Every per cent of overload on any branch costs the same, as in a single dispatch."""
+    period, relief, give, columns = [], [], [], len(horizon.stores)
+    for t, ((network, *_), (point, rows, _)) in enumerate(zip(horizon.periods, models)):
+        ratings = network.ends.rating_mw[point.cuts.ends]
+        branches, column = np.unique(network.ends.branch[point.cuts.ends], return_inverse=True)
+        period += [t] * len(rows.upper)
+        relief += [HARD] * rows.balances + (columns + column).tolist()
+        give += [0.0] * rows.balances + ratings.tolist()
+        columns += len(branches)
+    full_mw = min(max(give), horizon.scale.power_mw) or 1.0
+    return Rows(
+        _blocks(horizon, [model.rows.rows for model in models], are_square=False),
+        np.concatenate([model.rows.lower for model in models]),
+        np.concatenate([model.rows.upper for model in models]),
+        np.array(period),
+        np.full(len(period), NOBODY),
+        np.array(relief),
+        np.array(give) / full_mw,
+    )
+
+
+def _ramp_rows(horizon: Horizon) -> Rows:
+    rise, fall = horizon.ramps
+    size = horizon.shape[1]
+    start = np.zeros(horizon.shape)
+    start[0] = np.nan_to_num(horizon.before)
+    cells = np.flatnonzero(np.isfinite(rise) | np.isfinite(fall))
+    changes = sparse.csr_matrix(sparse.eye(rise.size) - sparse.eye(rise.size, k=-size))
+    lower, upper = (start - fall).ravel()[cells], (start + rise).ravel()[cells]
+    return _hard(changes[cells], lower, upper, cells // size, cells % size)
+
+
+def _store_rows(horizon: Horizon) -> Iterator[Rows]:
+    periods, size = horizon.shape
+    t, width = np.arange(periods), periods * (size + 3 * len(horizon.stores))
+
+    def pick(columns: Ints) -> sparse.csr_matrix:
+        return _matrix(t, columns, 1.0, (periods, width))
+
+    for k, store in enumerate(horizon.stores):
+        charge, discharge, energy = (pick(periods * (size + 3 * k + i) + t) for i in range(3))
+        owner, zeros = np.full(periods, store.unit), np.zeros(periods)
+        yield _hard(pick(t * size + store.unit) + charge - discharge, zeros, zeros, t, owner)
+        gain = (sparse.eye(periods) - sparse.eye(periods, k=-1)) @ energy / horizon.step_h
+        start = (t == 0) * store.start_mwh / horizon.step_h
+        stored = gain - store.efficiency * charge + discharge / store.efficiency
+        yield _hard(stored, start, start, t, owner)
+        # Missing the end state is made cheaper than overloading a branch to meet it.
+        end = (-np.inf, -store.end_mwh, periods - 1, store.unit, k, 10 * horizon.step_h)
+        yield Rows(-energy[-1], *(np.array([value]) for value in end))
+
+
+def _store_bounds(horizon: Horizon, curves: Curves) -> tuple[Floats, Floats]:
+    lower, upper = curves.lower.reshape(horizon.shape), curves.upper.reshape(horizon.shape)
+    lo, hi = np.zeros((2, len(horizon.stores), 3, len(horizon.periods)))
+    for k, store in enumerate(horizon.stores):
+        hi[k, :2] = np.maximum((-lower[:, store.unit], upper[:, store.unit]), 0.0)
+        lo[k, 2], hi[k, 2] = store.min_mwh, store.max_mwh
+    return lo.ravel(), hi.ravel()
+
+
+def _hard(matrix: sparse.csr_matrix, lower: Floats, upper: Floats, t: Ints, unit: Ints) -> Rows:
+    return Rows(matrix, lower, upper, t, unit, np.full(len(t), HARD), np.zeros(len(t)))
+
+
+def _stacked(parts: Sequence[Rows], width: int) -> Rows:
+    matrices, *others = zip(*parts)
+    for matrix in matrices:
+        matrix.resize(matrix.shape[0], width)
+    return Rows(sparse.vstack(matrices, format="csr"), *map(np.concatenate, others))
+
+
+def _blocks(
+    horizon: Horizon, blocks: Sequence[Floats | None], are_square: bool
+) -> sparse.csr_matrix:
+    """Each period's block, with its columns (and rows, if square) at that period's cells."""
+    periods, size = horizon.shape
+    entries, top = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))], 0
+    for t, (period, block) in enumerate(zip(horizon.periods, blocks)):
+        if block is not None:
+            cells, (i, j) = t * size + period.units, np.nonzero(block)
+            entries.append((cells[i] if are_square else top + i, cells[j], block[i, j]))
+            top += len(block)
+    rows, columns, values = map(np.concatenate, zip(*entries))
+    return _matrix(rows, columns, values, (periods * size if are_square else top, periods * size))
+
+
+def _matrix(
+    rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]
+) -> sparse.csr_matrix:
+    return sparse.csr_matrix((values * np.ones(len(rows)), (rows, columns)), shape)

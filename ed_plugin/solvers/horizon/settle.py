@@ -1,0 +1,128 @@
+"""Sequential quadratic programming over a horizon: plan and power flows take turns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.curves import Curves
+from ...model.network import convex_part
+from ...model.problem import Scale
+from ..cuts import follow
+from ..relief import relief_price
+from ..segments import cut_into_segments
+from ..settle import Point
+from ..stand_ins import convex_near, within
+from .model import Horizon, LocalModel, Period
+from .optimum import Optimum, solve_programme
+from .programme import build_programme, cycled_mw
+
+_MOST_ROUNDS = 30
+# From this round on, moves cost more and more, which ends any swinging.
+_PATIENCE = 12
+# Relative to the cost, and to the system's power.
+_COST_TOLERANCE = 1e-9
+_POWER_TOLERANCE = 2e-9
+
+
+class Course(NamedTuple):
+    """A plan, each period's power flow at it, and a bound on the sum of the costs per hour."""
+
+    plan: Floats
+    points: list[Point]
+    lower_bound: float | None = None
+
+
+def settle_horizon(horizon: Horizon, curves: Curves, start: Course) -> Course:
+    """The local optimum next to `start.plan`, with a bound if the curves are convex.
+
+    Raises `Unserved` if the curves' stretches around that plan cannot serve a period.
+    """
+    segments, scale = cut_into_segments(curves), horizon.scale
+    course, cost, is_narrowed = start, np.inf, False
+    lo, hi, bound = curves.lower, curves.upper, None
+    for count in range(_MOST_ROUNDS):
+        near = convex_near(segments, course.plan.ravel(), 1e-8 * scale.power_mw)
+        near = within(near, np.minimum(lo, near.upper), np.maximum(hi, near.lower))
+        damping = 4.0 ** (count - _PATIENCE) if count >= _PATIENCE else 0.0
+        models = local_models(horizon, course.points, damping)
+        plan, optimum = cheapest_plan(horizon, near, models, course.plan)
+        course = Course(plan, _flows_at(horizon, models, plan, optimum.multipliers))
+        if not is_narrowed:
+            bound = optimum.lower_bound if segments.simple.all() and not damping else None
+        cost, last_cost = horizon.cost(plan), cost
+        is_steady = abs(cost - last_cost) <= _COST_TOLERANCE * scale.gap_base(cost)
+        if not (is_steady and all(_agrees(point, scale) for point in course.points)):
+            continue
+        # Charging and discharging at once would burn energy: keep such a store to one direction.
+        cycles = cycled_mw(horizon, optimum.x) > _POWER_TOLERANCE * scale.power_mw
+        if not cycles.any():
+            break
+        lo = np.where(cycles & (plan.ravel() > 0), 0.0, lo)
+        hi = np.where(cycles & (plan.ravel() <= 0), 0.0, hi)
+        is_narrowed = True
+    return course._replace(lower_bound=bound)
+
+
+def local_models(
+    horizon: Horizon, points: Sequence[Point], damping: float = 0.0
+) -> list[LocalModel]:
+    """Each period's rows and curvature at its point, with cuts for the branches that are full."""
+    scale, models = horizon.scale, []
+    for (network, units, *_), point in zip(horizon.periods, points):
+        cuts = follow(point.cuts, point.flow.loading)
+        rows = network.constraints(point.flow, cuts, curved=False)
+        known = np.nan_to_num(point.multipliers)
+        hessian = network.curvature(
+            point.flow, cuts, np.pad(known, (0, len(rows.rows) - len(known)))
+        )
+        hessian = None if hessian is None else convex_part(hessian)
+        if damping:
+            brake = damping * scale.price / scale.power_mw * np.eye(len(units))
+            hessian = brake if hessian is None else hessian + brake
+        models.append(LocalModel(replace(point, cuts=cuts), rows, hessian))
+    return models
+
+
+def cheapest_plan(
+    horizon: Horizon, curves: Curves, models: Sequence[LocalModel], near: Floats
+) -> tuple[Floats, Optimum]:
+    """The optimum of convex `curves` on these models."""
+    programme = build_programme(horizon, curves, models, near)
+    optimum = solve_programme(programme, horizon.scale, relief_price(curves, horizon.scale))
+    plan = np.clip(programme.origin + programme.to_plan @ optimum.x, curves.lower, curves.upper)
+    return plan.reshape(horizon.shape), optimum
+
+
+def _flows_at(
+    horizon: Horizon, models: Sequence[LocalModel], plan: Floats, multipliers: Floats
+) -> list[Point]:
+    by_period = np.split(multipliers, np.cumsum([len(model.rows.rows) for model in models]))
+    return [
+        replace(move_to(period, model.point, row), multipliers=own)
+        for period, model, row, own in zip(horizon.periods, models, plan, by_period)
+    ]
+
+
+def move_to(period: Period, point: Point, row: Floats) -> Point:
+    """The power flow at a plan's row, or as far towards it as converges."""
+    p, flow = row[period.units], point.flow
+    for part in (1.0, 0.5, 0.25, 0.1):
+        if found := period.network.flow(p + (1 - part) * (flow.p - p), flow):
+            return Point(p, found, point.cuts, point.multipliers)
+    return Point(p, flow, point.cuts, point.multipliers)
+
+
+def _agrees(point: Point, scale: Scale) -> bool:
+    """Whether the flow gives the planned outputs, and the cuts still describe its loadings."""
+    loading, cuts = point.flow.loading, point.cuts
+    modelled = np.ones(len(loading))
+    np.maximum.at(modelled, cuts.ends, (loading[cuts.ends] * cuts.directions.conj()).real)
+    miss_mw = np.abs(point.flow.p - point.plan).max()
+    return bool(
+        miss_mw <= _POWER_TOLERANCE * scale.power_mw and (np.abs(loading) < modelled + 1e-7).all()
+    )

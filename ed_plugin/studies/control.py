@@ -1,0 +1,213 @@
+"""A pandapower controller that dispatches the net in every step of a time series."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.control.basic_controller import Controller
+
+from ..errors import DispatchError, Finding, InputError, raise_errors, warn
+from ..explain import warn_about
+from ..grid.check import shape_findings
+from ..grid.read import read_dispatch_data
+from ..grid.tables import Net, require_net
+from ..model.options import IgamuSettings, Options
+from ..model.units import UNIT_TABLES
+from .checkpoint import fingerprint, is_input
+from .coupling import State, checked_step, key_of, read_storages, write_ranges
+from .outcomes import COLUMNS, Outcome, dispatch_quietly, failure, outcome_of
+from .runner import portable, study_options
+
+FORMAT_VERSION = 1
+
+_SETPOINTS = ("p_mw", "q_mvar", "vm_pu", "vm_from_pu", "vm_to_pu")
+_NO_HISTORY: dict[str, Any] = {"p_mw": None, "hours": 0.0, "e_mwh": []}
+
+
+class DispatchControl(Controller):
+    """Dispatches the net in each step of `run_timeseries`, within ramps from the step before.
+
+    It sees no later steps; `run_schedule` does. A step without a dispatch is logged as NaN,
+    flagged in the output writer's `Parameters`, and has its cause in `steps`.
+
+    Args:
+        step_h: The length of a step.
+        name, in_service, order, level, index: As for every pandapower controller.
+        options: Those of `run_dispatch`, but for `write` and `callback`.
+    """
+
+    # Saved nets name the class by its public home.
+    __module__ = "ed_plugin"
+
+    def __init__(
+        self,
+        net: Net,
+        *,
+        step_h: float = 1.0,
+        name: str | None = None,
+        in_service: bool = True,
+        order: int = 0,
+        level: int = 0,
+        index: int | None = None,
+        **options: Any,
+    ) -> None:
+        require_net(net)
+        raise_errors(shape_findings(net))
+        if refused := [key for key in ("write", "callback") if key in options]:
+            raise InputError(f"DispatchControl takes no {refused[0]}")
+        chosen, step_h = study_options(options, DispatchControl.__init__), checked_step(step_h)
+        place = {"order": order, "level": level, "index": index}
+        super().__init__(net, name=name, in_service=in_service, initial_run=False, **place)
+        # All attributes are saved with the net, so they are plain JSON.
+        settings = asdict(chosen.settings) if chosen.settings else None
+        self._format = FORMAT_VERSION
+        self._options = chosen.for_the_record() | {"settings": settings}
+        self._step_h = step_h
+        self._history = _NO_HISTORY
+        self._log: list[dict[str, Any]] = []
+        self._warned: list[str] = []
+        self._time: Any = None
+        self._now: dict[str, Any] = {}
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """A row for each time step so far, with the columns of `ScheduleResult.steps`."""
+        table = pd.DataFrame(self._log, columns=["time_step", *COLUMNS]).set_index("time_step")
+        return table.astype(dict.fromkeys(COLUMNS[1:-1], float))
+
+    def time_step(self, net: Net, time: Any) -> None:
+        self._time = np.asarray(time).item() if isinstance(time, Real) else str(time)
+        if any(row["time_step"] == self._time for row in self._log):  # A new run begins.
+            self._history, self._log, self._warned = _NO_HISTORY, [], []
+
+    def initialize_control(self, net: Net) -> None:
+        # Before any load flow, which might diverge with new loads and the old setpoints.
+        self._dispatch(net)
+
+    def is_converged(self, net: Net) -> bool:
+        is_done = self._now["is_applied"] or not self._now["is_solved"]
+        return is_done and self._now["inputs"] == _inputs(net)
+
+    def control_step(self, net: Net) -> None:
+        if self._now["inputs"] != _inputs(net):  # Another controller has moved a tap, say.
+            self._dispatch(net)
+        self._now["is_applied"] = True
+
+    def finalize_control(self, net: Net) -> None:
+        if self._now["is_solved"]:
+            net["res_cost"] = self._now["cost_per_h"]
+            if len(net.res_bus) == len(net.bus):
+                net.res_bus["lam_p"] = self._now["lam_p"]
+        else:
+            _blank_results(net)
+
+    def finalize_step(self, net: Net, time: Any) -> None:
+        if self._now:
+            self._log.append({"time_step": self._time, **self._now["row"]})
+            self._history = self._now["history"]
+        self._time, self._now = None, {}
+
+    def _dispatch(self, net: Net) -> None:
+        if self._format > FORMAT_VERSION:
+            raise InputError(
+                "this DispatchControl was saved by a newer ed_plugin; upgrade to run it"
+            )
+        settings = self._options["settings"]
+        options = Options.from_keywords(
+            self._options | {"settings": settings and IgamuSettings(**settings)}
+        )
+        work = portable(net, options)
+        work["controller"] = work.controller.drop(self.index, errors="ignore")
+        units = read_dispatch_data(work).units
+        state = self._state(State.initial(units, read_storages(work, units), self._step_h))
+        write_ranges(work, {key_of(unit): state.reach(unit) for unit in units})
+        try:
+            outcome = outcome_of(dispatch_quietly(work, options), options)
+            _copy_setpoints(work, net)
+        except DispatchError as error:
+            if self._time is None:  # Outside a time series there are no other steps to save.
+                raise
+            outcome = failure(error)
+        self._report(net, outcome)
+        self._remember(net, outcome, state.after(outcome.p_mw))
+
+    def _state(self, initial: State) -> State:
+        p_mw, hours, e_mwh = (self._history[key] for key in _NO_HISTORY)
+        if p_mw is None:
+            return initial
+        outputs = {(et, element): p for et, element, p in p_mw}
+        return State(
+            initial.storages, self._step_h, outputs, hours, {**initial.e_mwh, **dict(e_mwh)}
+        )
+
+    def _remember(self, net: Net, outcome: Outcome, after: State) -> None:
+        row = {name: getattr(outcome, name) for name in COLUMNS}
+        row |= {name: row[name] * self._step_h for name in ("cost", "lower_bound")}
+        p_mw = [[*key, p] for key, p in after.p_mw.items()]
+        e_mwh = [[element, e] for element, e in after.e_mwh.items()]
+        self._now = {
+            "row": row,
+            "history": {"p_mw": p_mw, "hours": after.hours, "e_mwh": e_mwh},
+            "is_solved": outcome.is_solved,
+            "cost_per_h": outcome.cost,
+            "lam_p": np.asarray(outcome.lam_p).tolist(),
+            "inputs": _inputs(net),
+            "is_applied": False,
+        }
+
+    def _report(self, net: Net, outcome: Outcome) -> None:
+        new: list[Finding] = [one for one in outcome.findings if str(one) not in self._warned]
+        self._warned += map(str, new)
+        warn_about(new)
+        if outcome.cause:
+            warn(outcome.cause if self._time is None else f"Step {self._time}: {outcome.cause}")
+        if self._time is not None and len(net.get("output_writer", ())):
+            _flag(net.output_writer["object"].iloc[0], self._time, outcome)
+
+
+def _inputs(net: Net) -> str:
+    tables = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
+    unrelated = ("controller", "output_writer", "characteristic")
+    return fingerprint(
+        {n: t for n, t in tables.items() if is_input(n) and len(t) and n not in unrelated}
+    )
+
+
+def _copy_setpoints(work: Net, net: Net) -> None:
+    for name in (*UNIT_TABLES, "dcline"):
+        for column in work[name].columns.intersection(_SETPOINTS):
+            net[name][column] = work[name][column]
+
+
+def _blank_results(net: Net) -> None:
+    """Whatever load flow was run on the old setpoints is no result of this step."""
+    net["res_cost"] = math.nan
+    net.res_bus["lam_p"] = math.nan
+    for name, table in list(net.items()):
+        if (
+            name.startswith("res_")
+            and isinstance(table, pd.DataFrame)
+            and len(net.get(name[4:], ()))
+        ):
+            net[name] = pd.DataFrame(math.nan, net[name[4:]].index, table.columns)
+
+
+def _flag(writer: Any, time: Any, outcome: Outcome) -> None:
+    """pandapower leaves zeros where a step's load flow diverges; put NaN there beforehand."""
+    parameters = writer.output.get("Parameters")
+    place = next(
+        (i for step, i in writer.time_step_lookup.items() if time in (step, str(step))), None
+    )
+    if parameters is None or place is None:
+        return
+    for values in writer.np_results.values():
+        values[place] = math.nan
+    if "dispatch_cause" not in parameters:
+        parameters["dispatch_cause"] = ""
+    parameters.loc[parameters.index[place], "dispatch_cause"] = outcome.cause
+    parameters.loc[parameters.index[place], "powerflow_failed"] = not outcome.is_solved

@@ -1,0 +1,119 @@
+"""One dispatch with many seeds, and the statistics that papers report on them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ConvergenceError, DispatchWarning, InputError
+from ..explain import warn_about
+from ..model.options import Options
+from ..result import DispatchResult, Summarised, format_amount
+from . import outcomes
+from .outcomes import Part
+from .runner import Runner, batches
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialsResult(Summarised):
+    """The statistics count only trials that keep every limit; they are NaN if there is none.
+
+    Attributes:
+        trials: A row for each seed, with the columns of `run_scenarios` and `evaluations`.
+    """
+
+    trials: pd.DataFrame
+
+    @property
+    def best(self) -> float:
+        return float(self._costs.min())
+
+    @property
+    def mean(self) -> float:
+        return float(self._costs.mean())
+
+    @property
+    def worst(self) -> float:
+        return float(self._costs.max())
+
+    @property
+    def std(self) -> float:
+        """The sample standard deviation."""
+        return float(self._costs.std())
+
+    def bands(self, edges: Iterable[float]) -> pd.Series:
+        """How many trials cost from each edge up to the next, below the first and from the last."""
+        try:
+            inner = {float(edge) for edge in edges}
+        except (TypeError, ValueError):
+            inner = {math.nan}
+        if any(map(math.isnan, inner)):
+            raise InputError(f"edges must be a list of costs, not {edges!r}")
+        bands = pd.cut(
+            self._costs, sorted(inner | {-math.inf, math.inf}), right=False, precision=12
+        )
+        return bands.value_counts(sort=False).rename("trials")
+
+    @property
+    def _costs(self) -> pd.Series:
+        return self.trials["cost"][self.trials["status"].isin(("optimal", "feasible"))]
+
+    def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        best, mean, worst = map(format_amount, (self.best, self.mean, self.worst))
+        lines = [
+            f"Trials: {len(self._costs)} of {len(self.trials)} keep every limit",
+            f"Best {best}; mean {mean}; worst {worst}.",
+        ]
+        return lines, {"Trials": self.trials[["status", "cost", "evaluations"]].reset_index()}
+
+
+def repeat(
+    solve: Callable[[Options], DispatchResult],
+    inputs: Any,
+    seeds: Any,
+    options: Options,
+    runner: Runner,
+) -> TrialsResult:
+    """`solve` must survive pickling, and `inputs` is all that it depends on besides the options."""
+    seeds = _checked_seeds(seeds)
+    with runner.start((inputs, seeds), options, len(seeds), "trial") as gather:
+        tasks = (partial(_try_each, solve, batch, options) for batch in batches(seeds))
+        parts = gather(dict(enumerate(tasks)))
+    table = outcomes.tidy_table(parts, pd.Index(seeds, name="seed"))
+    table.insert(len(outcomes.COLUMNS) - 1, "evaluations", outcomes.column(parts, "evaluations"))
+    warn_about([*outcomes.findings_in(parts), *outcomes.trouble_findings(table, "trial")])
+    return TrialsResult(table)
+
+
+def _checked_seeds(seeds: Any) -> list[int]:
+    listed = range(seeds) if isinstance(seeds, Integral) else seeds
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(seed, Integral) and int(seed) >= 0 for seed in listed):
+        raise InputError(f"seeds must be a count, or a list of whole numbers from 0, not {seeds!r}")
+    return [int(seed) for seed in listed]
+
+
+def _try_each(
+    solve: Callable[[Options], DispatchResult], seeds: Sequence[int], options: Options
+) -> Part:
+    """Bad input and infeasibility are the same for every seed, so they end the study."""
+    found, evaluations = [], np.zeros(len(seeds), np.int64)
+    for number, seed in enumerate(seeds):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DispatchWarning)
+                result = solve(replace(options, seed=seed))
+        except ConvergenceError as error:
+            found.append(outcomes.failure(error))
+        else:
+            found.append(outcomes.outcome_of(result, options))
+            evaluations[number] = result.stages["evaluations"].sum()
+    return outcomes.pack(found) | {"evaluations": evaluations}
