@@ -16,6 +16,7 @@ from .grid.workspace import Workspace
 from .loop import check_capacity, find_start, solve_until_confirmed
 from .model.monitor import Monitor
 from .model.options import Callback, IgamuSettings, Options, reject_unknown
+from .model.threads import one_thread
 from .result import DispatchResult, Validation
 
 
@@ -76,6 +77,7 @@ def run_dispatch(
     return dispatch(net, options, write)
 
 
+@one_thread()
 def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
     if write not in (True, False):
         raise InputError(f"write must be True or False, not {write!r}")
@@ -86,7 +88,7 @@ def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
 
     network, point, scale = solve_until_confirmed(workspace, monitor)
     validation = validate(workspace, point.plan)
-    findings = [*workspace.warnings(), *violation_findings(validation, options)]
+    findings = [*workspace.warnings(), *violation_findings(validation, options, monitor.is_overdue)]
     pricing = price_network(workspace.net, network, point.flow, point.cuts, point.multipliers)
     proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", scale)
     result = build_result(workspace.units, validation, proof, pricing, options, monitor, findings)

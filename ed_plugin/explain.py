@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .errors import Finding, InfeasibleError, InputError, listing, warn
+from .errors import ConvergenceError, Finding, InfeasibleError, InputError, listing, warn
 from .model.arrays import Floats, Ints
 from .model.curves import Curves
 from .model.options import Options
@@ -129,7 +129,7 @@ def require_bounded(units: Sequence[Unit], p: Floats, unlimited: float) -> None:
         raise InputError(findings)
 
 
-def violation_message(validation: Validation, options: Options) -> str:
+def violation_message(validation: Validation, options: Options, is_overdue: bool = False) -> str:
     """Which limits a dispatch breaks, by how much, and what would help."""
     broken = validation.violations[validation.violations["enforced"]]
     excess = ((broken["value"] - broken["limit"]) / broken["limit"].abs().clip(lower=1e-9)).abs()
@@ -143,6 +143,8 @@ def violation_message(validation: Validation, options: Options) -> str:
     if not kinds & set(_UNITS_OF):
         blind = ' method="lambda" does not see zones.' if options.method == "lambda" else ""
         return f"The dispatch breaks limits of its units: {listed}.{blind}"
+    if is_overdue:
+        return f"The time ran out while relieving the grid, with {listed}. Raise time_limit_s."
     if options.voltage == "optimize":
         remedy = "Widen these limits, add reactive support, or reinforce the grid there."
         verdict = "No dispatch was found that keeps every limit."
@@ -159,14 +161,16 @@ def _describe(what: str, quantity: str, value: float, limit: float) -> str:
     return f"{what} at {value:.5g}{unit} ({bound.get(quantity, 'limit')} {limit:.5g}{unit})"
 
 
-def violation_findings(validation: Validation, options: Options) -> list[Finding]:
+def violation_findings(
+    validation: Validation, options: Options, is_overdue: bool = False
+) -> list[Finding]:
     """A warning if limits are broken; under `hard`, an error if those are the network's."""
     if validation.ok:
         return []
-    message, violations = violation_message(validation, options), validation.violations
+    message, violations = violation_message(validation, options, is_overdue), validation.violations
     on_network = violations["enforced"] & violations["quantity"].isin(list(_UNITS_OF))
     if options.branch_limits == "hard" and on_network.any():
-        raise InfeasibleError(message)
+        raise ConvergenceError(message) if is_overdue else InfeasibleError(message)
     return [Finding(message, severity="warning")]
 
 

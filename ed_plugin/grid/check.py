@@ -25,10 +25,14 @@ _NEEDS = {
     "shunt": ("bus", "p_mw q_mvar step", ""),
     "ward": ("bus", "ps_mw qs_mvar pz_mw qz_mvar", ""),
     "xward": ("bus", "ps_mw qs_mvar pz_mw qz_mvar r_ohm x_ohm", "vm_pu"),
-    "line": ("from_bus to_bus", "r_ohm_per_km x_ohm_per_km c_nf_per_km", "length_km parallel"),
+    "line": (
+        "from_bus to_bus",
+        "r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km",
+        "length_km parallel",
+    ),
     "trafo": (
         "hv_bus lv_bus",
-        "vk_percent vkr_percent pfe_kw i0_percent",
+        "vk_percent vkr_percent pfe_kw i0_percent shift_degree",
         "sn_mva vn_hv_kv vn_lv_kv parallel df",
     ),
     "trafo3w": ("hv_bus mv_bus lv_bus", "pfe_kw i0_percent", "sn_hv_mva sn_mv_mva sn_lv_mva"),

@@ -92,6 +92,12 @@ def options_used(net: Net) -> dict[str, Any]:
     return net["_options"]
 
 
+def solved_values(net: Net) -> tuple[Floats, Floats]:
+    """The angles and flows of the last load flow, which can "converge" to NaN."""
+    bus, branch = _energised(net)
+    return bus[:, idx_bus.VA], branch[:, idx_brch.PF]
+
+
 def layout(net: Net) -> Layout:
     ppc = net["_ppc"]
     bus, branch = _energised(net)

@@ -17,6 +17,8 @@ from pandapower.auxiliary import (
 
 from ..errors import ConvergenceError, Finding, InputError
 from ..model.options import unknown_option
+from .internals import solved_values
+from .schema import schema_findings
 from .tables import Net, numbers
 
 _DC_OPTIONS = (
@@ -77,7 +79,7 @@ def run_dc(net: Net, pf_options: Mapping[str, Any]) -> None:
     options = {name: value for name, value in pf_options.items() if name in _DC_OPTIONS}
     if not _run(pp.rundcpp, net, options):
         raise ConvergenceError(
-            "The DC load flow has no solution: a branch has no reactance, or reactances cancel."
+            "The DC load flow has no solution: a reactance is 0 or NaN, or some cancel."
         )
 
 
@@ -92,14 +94,11 @@ def _run(load_flow: Callable[..., None], net: Net, options: Mapping[str, Any]) -
     except ControllerNotConverged as error:
         raise ConvergenceError(f"The net's controllers do not settle: {error}") from error
     except Exception as error:  # pandapower reports bad data with errors of many kinds.
-        message = f"pandapower's load flow cannot run on this net ({type(error).__name__}: {error})"
-        raise InputError(message) from error
+        first_line = str(error).strip().partition("\n")[0]
+        reason = f"{type(error).__name__}: {first_line}"
+        refusal = Finding(f"pandapower's load flow cannot run on this net ({reason})")
+        raise InputError([*schema_findings(net, str(error)), refusal]) from error
     finally:
         if len(net.gen) > gens:  # The temporary gens of DC lines outlive a failure.
             net["gen"] = net.gen.iloc[:gens].copy()
-    slack_outputs = (net.res_ext_grid["p_mw"], net.res_gen["p_mw"])
-    is_live = (net.ext_grid["in_service"], net.gen["in_service"])
-    return any(
-        np.isfinite(p.to_numpy(float)[live.to_numpy(bool)]).any()
-        for p, live in zip(slack_outputs, is_live, strict=True)
-    )
+    return all(np.isfinite(values).all() for values in solved_values(net))

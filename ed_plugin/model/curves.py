@@ -65,6 +65,12 @@ class Curves(NamedTuple):
     def unit_of_piece(self) -> Ints:
         return np.repeat(np.arange(self.size), np.diff(self.first))
 
+    @property
+    def gaps_mw(self) -> Floats:
+        """The width of the zone after each piece but the last; 0 where there is none."""
+        is_same_unit = np.diff(self.unit_of_piece) == 0
+        return (self.pieces["lo"][1:] - self.pieces["hi"][:-1]) * is_same_unit
+
     def of(self, unit: int) -> list[Piece]:
         own = self.pieces[self.first[unit] : self.first[unit + 1]]
         return [Piece(*row) for row in own.tolist()]

@@ -10,6 +10,9 @@ from typing import NamedTuple
 from .compile import clock
 from .options import Callback, Progress
 
+# Looking for any feasible dispatch may outlast the time limit by this much.
+GRACE_S = 5.0
+
 
 class Stage(NamedTuple):
     """One row of `result.stages`. NaN stands for "none yet"."""
@@ -48,6 +51,11 @@ class Monitor:
     @property
     def stopped(self) -> bool:
         return self.remaining_s == 0
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether even the search for a dispatch that keeps the limits must end."""
+        return clock() > self._deadline + GRACE_S
 
     def report(self, stage: str, round: int, cost: float, lower_bound: float | None = None) -> bool:
         """Tell the callback, and return whether the search must stop."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .arrays import Bools, Complexes, Floats, Ints
 from .problem import Constraints
@@ -66,12 +67,12 @@ class Network(Protocol):
 def convex_part(matrix: Floats) -> Floats:
     """The nearest positive semidefinite matrix."""
     matrix = 0.5 * (matrix + matrix.T)
+    margin = 1e-11 * np.abs(matrix).max() or 1.0
     try:
-        margin = 1e-10 * np.abs(matrix.diagonal()).max()
         np.linalg.cholesky(matrix + margin * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * np.maximum(values, 0.0)) @ vectors.T
+        values, vectors = eigh(matrix, subset_by_value=(-np.inf, -0.5 * margin))
+        return matrix - (vectors * values) @ vectors.T
     return matrix
 
 

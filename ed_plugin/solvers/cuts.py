@@ -8,7 +8,8 @@ from ..model.arrays import Complexes, Floats
 from ..model.network import Cuts
 
 _CLOSE = 0.97
-_MOST_NEW = 150
+# Ends that are overloaded together often clear together, so the model grows by steps.
+_FIRST_NEW = 150
 # Cosines: a cut follows its flow through a turn of 60°, and stands for one within 0.3°.
 _FOLLOWS, _SAME = 0.5, 0.99999
 
@@ -41,7 +42,7 @@ def _agreement(cuts: Cuts, loading: Complexes) -> tuple[Floats, Floats]:
 
 def _extend(cuts: Cuts, loading: Complexes, is_needed: np.ndarray) -> Cuts:
     new = np.flatnonzero(is_needed)
-    new = new[np.argsort(-np.abs(loading[new]), kind="stable")[:_MOST_NEW]]
+    new = new[np.argsort(-np.abs(loading[new]), kind="stable")[: _FIRST_NEW + 2 * len(cuts.ends)]]
     return Cuts(np.append(cuts.ends, new), np.append(cuts.directions, _direction(loading[new])))
 
 

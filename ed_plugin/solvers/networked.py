@@ -35,7 +35,9 @@ def solve_on_network(
     is_convex = bool(segments.simple.all()) and options.losses != "kron"
     is_final = is_convex and options.method not in ("igamu-paper", "ga-mu")
     sketch = convex_sketch(curves, segments)
-    point = settle(network, sketch, scale, start, monitor if is_final else None)
+    point = settle(
+        network, sketch, scale, start, monitor if is_final else Monitor(monitor.remaining_s)
+    )
     if _is_short(point, scale):
         model = Problem(curves, network.constraints(point.flow, point.cuts, curved=False), scale)
         raise Unbalanced(model, Nearest(point.plan, np.array(point.shortage_mw)))

@@ -20,8 +20,8 @@ from .relief import relief_price, with_imbalance, with_overloads
 from .segments import cut_into_segments
 from .stand_ins import convex_near, within
 
-_MOST_STEPS = 80
-# From this step on, every move is at most half the last, which forces an end.
+_MOST_STEPS = 60
+# From this step on, every move is at most a tenth of the last, which forces an end.
 _PATIENCE = 45
 # Relative to the cost, and to the limits and the system's power.
 _COST_TOLERANCE = 1e-8
@@ -76,7 +76,7 @@ class _Stride:
             self.is_converging_fast = size < 0.2 * last_size
             doubles_back = move @ self._last < 0 and size > 0.5 * last_size
             if must_end or (doubles_back and not model_grew):
-                self.limit_mw = 0.5 * min(size, self.limit_mw)
+                self.limit_mw = (0.1 if must_end else 0.5) * min(size, self.limit_mw)
             elif size > 0.99 * self.limit_mw:
                 self.limit_mw *= 1.5
         self._last = move
@@ -90,16 +90,16 @@ def settle(
     With convex curves the point carries a lower bound, for the network model at that point.
     """
     segments, stride = cut_into_segments(curves), _Stride()
-    point, hessian = start, None
+    point, hessian, move = start, None, _Move(Step(start.plan, start.multipliers))
     for count in range(_MOST_STEPS):
         flow, cuts = point.flow, follow(point.cuts, point.flow.loading)
         model_grew = len(cuts.ends) > len(point.cuts.ends)
         near = convex_near(segments, point.plan, 100 * scale.tolerance_mw)
         problem = Problem(near, network.constraints(flow, cuts, curved=False), scale)
-        if not stride.is_converging_fast or model_grew or point.overload > _BREACH_TOLERANCE:
+        if not stride.is_converging_fast or model_grew:
             hessian = network.curvature(flow, cuts, _multipliers(point, problem))
             hessian = None if hessian is None else convex_part(hessian)
-        move = _plan(network, problem, flow, cuts, hessian, stride.limit_mw)
+        move = _plan(network, problem, flow, cuts, hessian, stride.limit_mw, move.overload > 0)
         before, point = point, _take(network, curves, point, cuts, move, stride)
         is_kept = _breach_error(network, curves, scale, point.flow, move) <= _BREACH_TOLERANCE
         must_stop = monitor is not None and monitor.report("network", count + 1, point.cost)
@@ -108,7 +108,10 @@ def settle(
                 bound = convex_bound(problem, flow.p, hessian, move.step)
                 return replace(point, lower_bound=min(bound, point.cost))
             return point
-        stride.record(move.step.p - flow.p, model_grew, must_end=count >= _PATIENCE)
+        is_overdue = monitor is not None and monitor.is_overdue
+        if is_overdue and _outside_mw(curves, point.flow) <= _BREACH_TOLERANCE * scale.power_mw:
+            break
+        stride.record(move.step.p - flow.p, model_grew, must_end=is_overdue or count >= _PATIENCE)
     return point
 
 
@@ -146,6 +149,7 @@ def _plan(
     cuts: Cuts,
     hessian: Floats | None,
     limit_mw: float,
+    expects_overload: bool,
 ) -> _Move:
     """The cheapest step in the model; failing that the least overload, then the least shortage."""
     size, scale = problem.curves.size, problem.scale
@@ -155,7 +159,7 @@ def _plan(
         radius = np.where(network.is_slack, math.inf, limit_mw)
         centre = np.clip(flow.p, problem.curves.lower, problem.curves.upper)
         problem = replace(problem, curves=within(problem.curves, centre - radius, centre + radius))
-    if step := solve_convex(problem, flow.p, hessian):
+    if not expects_overload and (step := solve_convex(problem, flow.p, hessian)):
         return _Move(step)
     if len(cuts.ends):
         relieved, full_mw = with_overloads(problem, network.ends, cuts, price)
@@ -195,13 +199,17 @@ def _take(
     )
 
 
+def _outside_mw(curves: Curves, flow: Flow) -> float:
+    return float(np.abs(flow.p - snap_to_allowed(curves, flow.p)).sum())
+
+
 def _breach_error(network: Network, curves: Curves, scale: Scale, flow: Flow, move: _Move) -> float:
     """How much more, or less, the flow breaks the limits than the move planned to."""
-    breach = float(np.abs(flow.p - snap_to_allowed(curves, flow.p)).sum()) / scale.power_mw
+    breach = _outside_mw(curves, flow) / scale.power_mw
     if move.shortage_mw is None:
         # A branch limit is held a hundred times less tightly than a balance.
         overload = overloads(network.ends, flow.loading).sum()
-        return breach + 0.01 * abs(overload - move.overload)
+        return breach + 0.01 * abs(overload - move.overload) / (1 + move.overload)
     return abs(breach - move.breach(scale))
 
 
@@ -210,8 +218,8 @@ def _has_settled(
 ) -> bool:
     planned = unit_costs(curves, move.step.p).sum()
     costs = unit_costs(curves, before.flow.p).sum(), after.cost
-    if move.shortage_mw is None and np.ptp([planned, *costs]) > (
-        _COST_TOLERANCE * scale.gap_base(planned)
-    ):
+    # Where limits must be broken, the cost comes second and need not be resolved as finely.
+    tolerance = _COST_TOLERANCE * (100 if move.overload else 1) * scale.gap_base(planned)
+    if move.shortage_mw is None and np.ptp([planned, *costs]) > tolerance:
         return False
     return _breach_error(network, curves, scale, before.flow, move) <= 100 * _BREACH_TOLERANCE

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..model.arrays import Floats
-from ..model.monitor import Monitor
+from ..model.monitor import GRACE_S, Monitor
 from ..model.network import convex_part
 from ..model.options import Options
 from ..model.problem import Problem, Solution, tangent
@@ -21,8 +21,6 @@ from .stand_ins import convex_near, distance_from, without_ripple_and_zones
 
 # Half the gap is kept for what the validation may add to the cost.
 _GAP_SHARE = 0.5
-# Looking for any feasible dispatch may outlast the time limit by this much.
-_GRACE_S = 5.0
 # Nearly every search ends within this many nodes, or a hundredth of it where they cost more.
 _PLAIN_NODES = 20_000
 
@@ -120,7 +118,7 @@ def repair(problem: Problem, p: Floats) -> Floats:
 
 def _any_feasible(tree: Tree, problem: Problem) -> Floats:
     if tree.best_p is None:
-        tree.find_feasible(Monitor(_GRACE_S))
+        tree.find_feasible(Monitor(GRACE_S))
     if (p := tree.best_p) is not None:
         return p
     if tree.is_finished:
