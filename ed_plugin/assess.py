@@ -71,12 +71,14 @@ def build_validation(
     p_mw: Floats,
     balance: Balance,
     violations: Iterable[Violation],
+    extra_costs: tuple[Floats | float, float] = (0.0, 0.0),
 ) -> Validation:
-    costs, violations = true_costs(units, p_mw), list(violations)
+    """`extra_costs` are those that do not come from a unit's P: by unit, and of no unit."""
+    costs, violations = true_costs(units, p_mw) + extra_costs[0], list(violations)
     outputs = pd.DataFrame({**_identities(units), "p_mw": p_mw, "cost": costs}, copy=False)
     is_ok = not any(violation.enforced for violation in violations)
     listed = _frame(Violation, violations)
-    return Validation(is_ok, check, float(costs.sum()), *balance, outputs, listed)
+    return Validation(is_ok, check, float(costs.sum()) + extra_costs[1], *balance, outputs, listed)
 
 
 def build_result(

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
-from .assess import Proof, build_result
+from .assess import build_result
 from .errors import ConvergenceError, DispatchError, Finding, InputError
 from .explain import violation_findings, warn_about
 from .grid.findings import read_and_check
-from .grid.prices import price_network
 from .grid.tables import Net
-from .grid.validate import validate
+from .grid.validate import validate, with_voltage_columns
 from .grid.workspace import Workspace
-from .loop import check_capacity, find_start, solve_until_confirmed
+from .loop.fixed import dispatch_at_fixed_voltages
+from .loop.start import check_capacity, find_start
+from .loop.voltages import dispatch_with_voltages
 from .model.monitor import Monitor
 from .model.options import Callback, IgamuSettings, Options, reject_unknown
 from .model.threads import one_thread
@@ -83,15 +85,16 @@ def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
         raise InputError(f"write must be True or False, not {write!r}")
     workspace = Workspace(net, options)
     monitor = Monitor(options.time_limit_s, options.callback)
-    find_start(workspace)
-    monitor.finish_stage("load flow", float("nan"))
+    if options.voltage == "fixed":
+        outcome = dispatch_at_fixed_voltages(workspace, monitor)
+    else:
+        outcome = dispatch_with_voltages(net, workspace, monitor)
 
-    network, point, scale = solve_until_confirmed(workspace, monitor)
-    validation = validate(workspace, point.plan)
+    workspace, validation, pricing, proof = outcome
     findings = [*workspace.warnings(), *violation_findings(validation, options, monitor.is_overdue)]
-    pricing = price_network(workspace.net, network, point.flow, point.cuts, point.multipliers)
-    proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", scale)
     result = build_result(workspace.units, validation, proof, pricing, options, monitor, findings)
+    if options.voltage == "optimize":
+        result = replace(result, units=with_voltage_columns(workspace, result.units))
 
     warn_about(findings)  # Before writing: warnings may be set to raise.
     if write:
@@ -100,13 +103,18 @@ def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
 
 
 def validate_dispatch(
-    net: Net, *, losses: str = "ac", pf_options: Mapping[str, Any] | None = None
+    net: Net,
+    *,
+    losses: str = "ac",
+    voltage: str = "fixed",
+    pf_options: Mapping[str, Any] | None = None,
 ) -> Validation:
     """Run the load flow at the net's present setpoints: their true cost, losses and violations.
 
-    The net is not changed.
+    With `voltage="optimize"`, voltage and reactive limits count against the verdict, and the
+    costs of reactive power and DC lines are included. The net is not changed.
     """
-    workspace = Workspace(net, Options(losses=losses, pf_options=pf_options))
+    workspace = Workspace(net, Options(losses=losses, voltage=voltage, pf_options=pf_options))
     if not workspace.run_load_flow():
         raise ConvergenceError(
             "The AC load flow does not converge at the net's present setpoints; "

@@ -113,7 +113,8 @@ class DispatchResult(Summarised):
         demand_mw: What is consumed, less the infeed that is not dispatched.
         loss_mw: What the branches lose. With `demand_mw` it adds up to the generation.
         units: `et`, `element`, `name`, `p_mw`, `cost`, `marginal_cost`, `penalty_factor`,
-            `held_by`, `min_p_mw` and `max_p_mw` of each unit.
+            `held_by`, `min_p_mw` and `max_p_mw` of each unit; with `voltage="optimize"` also
+            `vm_pu` and `q_mvar`.
         prices: `lam_p`, and its parts `energy`, `loss` and `congestion`, by bus.
         branches: `et`, `element`, `name`, `loading_percent`, `max_loading_percent`, and
             `shadow_price`: the saving per hour from one more MW of capacity.
@@ -146,6 +147,8 @@ class DispatchResult(Summarised):
     @property
     def proof(self) -> str:
         """What is known about cheaper dispatches, in one sentence."""
+        if self.options.get("voltage") == "optimize":
+            return "No lower bound: the optimum is local in the voltages."
         return proof_sentence(self.lower_bound, self.gap, self.bound_scope, "dispatch")
 
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:

@@ -232,7 +232,6 @@ def _end_admittances(matrices: AcMatrices, ends: BranchEnds, buses: Ints) -> Com
     """For each end, the admittance to its own bus (first row) and to the other."""
     if not len(ends.position):
         return np.zeros((2, 0), complex)
-    both = sparse.vstack((matrices.from_admittance, matrices.to_admittance), format="csr")
-    rows = ends.position + ends.is_to_end * matrices.from_admittance.shape[0]
-    own, other = (np.asarray(both[rows, bus]).ravel() for bus in buses)
+    rows = matrices.at_ends(ends.position, ends.is_to_end)
+    own, other = (np.asarray(rows[np.arange(len(bus)), bus]).ravel() for bus in buses)
     return np.stack((own, np.where(buses[0] == buses[1], 0.0, other)))

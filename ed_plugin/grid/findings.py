@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from . import stored
 from .branches import branch_findings
 from .check import grid_findings, shape_findings
 from .internals import Layout
-from .loadflow import option_findings
+from .loadflow import chosen, option_findings
+from .reactive import NOT_MODELLED, voltage_findings
 from .read import Reading, read_dispatch_data
 from .tables import Net, flags, numbers, require_net
 
@@ -34,6 +36,9 @@ def read_and_check(net: Net, options: Options) -> Reading:
         *_loss_findings(net, options),
         *_left_out_findings(net, reading, options),
     ]
+    if options.voltage == "optimize":
+        findings += voltage_findings(net, reading.units, reading.other_costs)
+        findings += _beyond_the_full_model(net, options.pf_options or {})
     return reading._replace(findings=findings)
 
 
@@ -48,6 +53,14 @@ def _loss_findings(net: Net, options: Options) -> Iterator[Finding]:
         yield Finding(f'{message}; pass losses="kron" for them', severity="warning")
     if options.voltage == "optimize" and options.losses != "ac":
         yield Finding('voltage="optimize" needs losses="ac"')
+
+
+def _beyond_the_full_model(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:
+    if chosen(net, pf_options, "tdpf"):
+        yield Finding(f"a temperature-dependent load flow {NOT_MODELLED}", column="tdpf")
+    if chosen(net, pf_options, "distributed_slack"):
+        for index in net.xward.index[numbers(net.xward, "slack_weight", 0.0) != 0]:
+            yield Finding(NOT_MODELLED, "xward", index, "slack_weight")
 
 
 def _left_out_findings(net: Net, reading: Reading, options: Options) -> Iterator[Finding]:

@@ -15,7 +15,7 @@ from pandapower.pypower.makeYbus import makeYbus
 from pandapower.pypower.pfsoln import _update_p
 from scipy import sparse
 
-from ..model.arrays import Complexes, Floats, Ints
+from ..model.arrays import Bools, Complexes, Floats, Ints
 from .tables import Net
 
 # A load flow adds rows to these for its own use, even when they are empty.
@@ -54,6 +54,11 @@ class AcMatrices(NamedTuple):
     load: Complexes
     current_share: Complexes
     impedance_share: Complexes
+
+    def at_ends(self, branches: Ints, is_to_end: Bools) -> sparse.csr_matrix:
+        """The rows that turn the voltages into the currents at these branch ends."""
+        both = sparse.vstack((self.from_admittance, self.to_admittance), format="csr")
+        return both[branches + is_to_end * self.from_admittance.shape[0]]
 
 
 class DcMatrices(NamedTuple):

@@ -93,8 +93,11 @@ class GridNetwork(ABC):
         """What one more MW of load costs at each bus."""
         sensitivities, count = self.sensitivities(flow, cuts), len(self.slacks.units)
         total = sensitivities @ multipliers
-        energy = total[self.buses[self.slacks.units]][self._owner_of_bus]
-        return BusPrices(total, energy, sensitivities[:, :count].sum(axis=1))
+        return BusPrices(total, self.at_own_slack(total), sensitivities[:, :count].sum(axis=1))
+
+    def at_own_slack(self, by_bus: Floats) -> Floats:
+        """For each bus, the value at its island's first slack."""
+        return by_bus[self.buses[self.slacks.units]][self._owner_of_bus]
 
     def penalty_factors(self, flow: Flow, prices: BusPrices) -> Floats:
         """The MW that each unit must give for one MW to arrive at the slack."""

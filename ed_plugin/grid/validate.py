@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ..assess import Balance, Violation, build_validation, unit_violations
 from ..model.arrays import Floats
@@ -14,7 +15,8 @@ from ..result import Validation
 from .branches import BRANCH_TABLES, limits_percent, loadings_percent
 from .findings import unserved_loads
 from .internals import options_used
-from .tables import Net, by_table, numbers
+from .reactive import extra_costs, measured_q_mvar, sources
+from .tables import Net, numbers
 from .workspace import Workspace
 
 LOADING_TOLERANCE_PERCENT = 1e-3
@@ -64,7 +66,18 @@ def validate(
     unserved_mw = float(sum(p_mw for _, _, p_mw in unserved_loads(net, workspace.layout)))
     balance = Balance(generation_mw - loss_mw, loss_mw, unserved_mw)
     check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
-    return build_validation(check, units, p_mw, balance, violations)
+    priced = workspace.other_costs if options.voltage == "optimize" else []
+    extra = extra_costs(net, workspace.layout, units, priced)
+    return build_validation(check, units, p_mw, balance, violations, extra)
+
+
+def with_voltage_columns(workspace: Workspace, units: pd.DataFrame) -> pd.DataFrame:
+    """A table of the workspace's units, with their `vm_pu` and `q_mvar` after `p_mw`."""
+    found = sources(workspace.net, workspace.layout, workspace.units)[: len(units)]
+    units, after = units.copy(), units.columns.get_loc("p_mw") + 1
+    units.insert(after, "q_mvar", measured_q_mvar(workspace.net, found))
+    units.insert(after, "vm_pu", workspace.layout.vm_pu[workspace.buses])
+    return units
 
 
 def _branch_losses_mw(net: Net) -> float:
@@ -110,17 +123,14 @@ def _voltage_violations(
     workspace: Workspace, tolerance_mvar: float, enforced: bool
 ) -> Iterator[Violation]:
     net = workspace.net
-    yield from _outside(net, "bus", np.arange(len(net.bus)), "vm_pu", _VM_TOLERANCE_PU, enforced)
-    for et, _, rows in by_table(net, workspace.units):
-        yield from _outside(net, et, rows, "q_mvar", max(tolerance_mvar, 1e-6), enforced)
-
-
-def _outside(
-    net: Net, name: str, rows: np.ndarray, quantity: str, tolerance: float, enforced: bool
-) -> Iterator[Violation]:
-    table, values = net[name], numbers(net[f"res_{name}"], quantity)[rows]
-    lo = numbers(table, f"min_{quantity}", -np.inf)[rows]
-    hi = numbers(table, f"max_{quantity}", np.inf)[rows]
-    for k in np.flatnonzero((values < lo - tolerance) | (values > hi + tolerance)):
-        limit = lo[k] if values[k] < lo[k] else hi[k]
-        yield Violation(name, table.index[rows[k]], quantity, values[k], limit, enforced)
+    for name in ("bus", "gen"):
+        table, vm_pu = net[name], numbers(net[f"res_{name}"], "vm_pu")
+        lo, hi = numbers(table, "min_vm_pu", -np.inf), numbers(table, "max_vm_pu", np.inf)
+        nearest = np.clip(vm_pu, lo, hi)
+        for k in np.flatnonzero((vm_pu > 0) & (np.abs(vm_pu - nearest) > _VM_TOLERANCE_PU)):
+            yield Violation(name, table.index[k], "vm_pu", vm_pu[k], nearest[k], enforced)
+    found = sources(net, workspace.layout, workspace.units)
+    for source, q_mvar in zip(found, measured_q_mvar(net, found).tolist(), strict=True):
+        limit = min(max(q_mvar, source.q_range[0]), source.q_range[1])
+        if abs(q_mvar - limit) > tolerance_mvar:
+            yield Violation(source.et, source.element, "q_mvar", q_mvar, limit, enforced)

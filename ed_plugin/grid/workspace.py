@@ -34,7 +34,7 @@ class Workspace:
         self.options, self.pf_options = options, dict(options.pf_options or {})
         self.units, self.other_costs, self.findings = reading
         self.is_ac = options.losses == "ac"
-        self.needs_patience = False
+        self.needs_patience = self.has_ac_solution = False
         self._has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
         self._is_surveyed = False
         self.net = internals.working_copy(net, deep=self._has_controllers)
@@ -49,16 +49,19 @@ class Workspace:
         """Run the load flow that `losses` asks for, and return whether it converged."""
         if not self.is_ac:
             return self.run_dc_load_flow()
+        self.has_ac_solution = False
         self.needs_patience = not loadflow.run_ac(self.net, self.pf_options)
         if self.needs_patience and (
             self._chosen(self.net, "max_iteration") not in (None, "auto")
             or not loadflow.run_ac(self.net, self.pf_options, patient=True)
         ):
             return False
+        self.has_ac_solution = True
         self._survey()
         return True
 
     def run_dc_load_flow(self) -> bool:
+        self.has_ac_solution = False
         loadflow.run_dc(self.net, self.pf_options)
         self._survey()
         return True
@@ -84,6 +87,10 @@ class Workspace:
             return numbers(self.net[f"res_{et}"], "p_mw")
 
         return signs(self.units) * of_units(self.net, self.units, p_mw)
+
+    def angles(self) -> Floats:
+        """Each bus position's voltage angle in the last load flow, in radians."""
+        return np.radians(internals.solved_values(self.net)[0])
 
     def network(self, with_limits: bool) -> GridNetwork:
         """The equations of the last load flow."""
@@ -119,6 +126,8 @@ class Workspace:
         self.net["res_cost"] = cost
         self.net.res_bus["lam_p"] = prices
         changed = list(self.net) if self._has_controllers else [unit.et for unit in self.units]
+        if self.options.voltage == "optimize" and len(net.dcline):
+            changed.append("dcline")
         internals.adopt(net, self.net, set(changed))
 
     def _limited_ends(self) -> BranchEnds:

@@ -20,14 +20,16 @@ from ..grid.recycle import RecyclingWorkspace
 from ..grid.stored import INITIAL_P, Key
 from ..grid.tables import Net
 from ..grid.validate import LOADING_TOLERANCE_PERCENT, measured_outputs, tolerance_mw, validate
-from ..loop import Task, find_start, is_confirmed, task_of
+from ..loop.fixed import is_confirmed
+from ..loop.start import find_start
+from ..loop.task import Task, task_of
 from ..model.arrays import Floats
 from ..model.curves import snap_to_allowed
 from ..model.monitor import Monitor
 from ..model.options import Options
 from ..model.units import UNIT_TABLES, Unit, signs, true_costs
 from ..solvers.networked import solve_on_network
-from ..solvers.settle import Point, market_multipliers
+from ..solvers.settle import OVERLOAD_TOLERANCE, Point, market_multipliers
 from .coupling import Range, key_of, write_ranges
 from .outcomes import Outcome, Part, failure, pack, system_price, try_dispatch
 from .profiles import Profiles, Series
@@ -58,13 +60,20 @@ class Stepper:
         self._step = 0
         self._last: Point | None = None
 
+    @property
+    def has_fixed_equations(self) -> bool:
+        """Whether the last step's equations hold for any dispatch; Q limits, say, change them."""
+        return self._workspace is not None and self._workspace.can_recycle
+
     def dispatch(self, step: int) -> Outcome:
         """The step on its own: by the short way if that leads to a confirmed dispatch."""
         try:
             if self.options.voltage == "fixed":
                 stage = self.open(step)
                 monitor = Monitor(self.options.time_limit_s, self.options.callback)
-                if outcome := self.confirm(stage, self.solve(stage, self.options, monitor)):
+                point = self.solve(stage, self.options, monitor)
+                # The least overload may depend on the start, and must be that of `run_dispatch`.
+                if point.overload <= OVERLOAD_TOLERANCE and (outcome := self.confirm(stage, point)):
                     return outcome
         except ConvergenceError:
             self._workspace = None
@@ -207,6 +216,9 @@ def _check_fully(workspace: RecyclingWorkspace, stage: Stage, point: Point) -> _
     if not (has_tables and is_confirmed(workspace, stage.network, point)):
         return None
     validation = validate(workspace, point.plan)
+    broken = validation.violations[validation.violations["enforced"]]
+    if (broken["quantity"] != "loading_percent").any():
+        return None
     cause = "".join(one.message for one in violation_findings(validation, workspace.options))
     return _Checked(validation.units["p_mw"].to_numpy(), validation.loss_mw, cause)
 

@@ -20,12 +20,14 @@ import ed_plugin as ed
         ("gen", "ed_prohibited_zones_mw", "[[0, 999]]", "covers the whole range"),
         ("gen", "ed_prohibited_zones_mw", "20 to 50", "not valid JSON"),
         ("gen", "ed_format", 2.0, "newer ed_plugin"),
+        ("line", "in_service", np.nan, "line 1, in_service: must be True or False, not nan"),
         ("load", "p_mw", np.nan, "load 1, p_mw: must be a finite number"),
         ("line", "length_km", 0.0, "line 1, length_km: must be a positive number"),
         ("line", "max_loading_percent", -5.0, "line 1, max_loading_percent: cannot be negative"),
         ("poly_cost", "cp1_eur_per_mw", np.nan, r"poly_cost 1, cp1_eur_per_mw: .*gen 0"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_fault_is_named_and_the_net_kept(table, column, value, message):
     net = nets.case("case9")
     net[table].loc[1, column] = value

@@ -1,0 +1,1 @@
+"""The turns between the solvers and pandapower's load flow."""

@@ -1,0 +1,100 @@
+"""Solve on a net's equations until pandapower's own load flow confirms the answer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..assess import Proof
+from ..errors import ConvergenceError
+from ..explain import explained, require_bounded
+from ..grid.branches import branch_overloads
+from ..grid.network import GridNetwork
+from ..grid.prices import price_network
+from ..grid.validate import measured_outputs, tolerance_mw, validate
+from ..grid.workspace import Workspace
+from ..model.curves import Curves, snap_to_allowed
+from ..model.monitor import Monitor
+from ..model.network import overloads
+from ..model.options import Options
+from ..model.problem import Scale
+from ..solvers.networked import mend, solve_on_network
+from ..solvers.settle import Point, market_multipliers
+from .start import dispatch_lossless, find_start
+from .task import Outcome, task_of
+
+# Q limits, controllers and FACTS move what the equations take as fixed. After this many rounds
+# the dispatch is only mended, no longer improved, and after as many again it stands as it is.
+_ROUNDS = 5
+
+
+def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Outcome:
+    find_start(workspace)
+    monitor.finish_stage("load flow", np.nan)
+    options = workspace.options
+    curves, scale, unlimited = task_of(workspace)
+    for count in range(2 * _ROUNDS):
+        network = workspace.network(with_limits=options.branch_limits != "ignore")
+        if count < _ROUNDS:
+            point = _solve(workspace, network, curves, scale, options, monitor)
+            options = replace(options, method="exact") if options.proves else options
+        else:
+            point = mend(network, curves, scale, replace(point, flow=network.start), point.plan)
+        require_bounded(workspace.units, point.plan, unlimited)
+        setpoints = np.where(network.is_slack, point.flow.p, point.plan)
+        workspace.write(setpoints)
+        if not workspace.run_load_flow():
+            raise ConvergenceError(
+                "pandapower's load flow does not converge at the cheapest dispatch, which is close "
+                "to voltage collapse. Limit the branches, or try other pf_options."
+            )
+        if is_confirmed(workspace, network, point):
+            break
+    multipliers = market_multipliers(network, curves, scale, point)
+    pricing = price_network(workspace.net, network, point.flow, point.cuts, multipliers)
+    proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", scale)
+    return Outcome(workspace, validate(workspace, point.plan), pricing, proof)
+
+
+def solve_at_present_voltages(workspace: Workspace, monitor: Monitor, again: bool = False) -> Point:
+    """The cheapest dispatch on the last load flow's equations; IGAMU does not run `again`."""
+    options = workspace.options
+    if again and options.proves:
+        options = replace(options, method="exact")
+    curves, scale, _ = task_of(workspace)
+    network = workspace.network(with_limits=options.branch_limits != "ignore")
+    first_stage = len(monitor.stages)
+    try:
+        return _solve(workspace, network, curves, scale, options, monitor)
+    finally:  # Its bounds do not hold once the voltages move.
+        own = monitor.stages[first_stage:]
+        monitor.stages[first_stage:] = [stage._replace(lower_bound=np.nan) for stage in own]
+
+
+def _solve(
+    workspace: Workspace,
+    network: GridNetwork,
+    curves: Curves,
+    scale: Scale,
+    options: Options,
+    monitor: Monitor,
+) -> Point:
+    start = Point(snap_to_allowed(curves, network.start.p), network.start)
+    try:
+        with explained(workspace.units, network.slacks.units):
+            return solve_on_network(network, curves, scale, start, options, monitor)
+    except ConvergenceError:
+        if workspace.is_ac:  # Far too much load shows first as a power flow that diverges.
+            dispatch_lossless(workspace, spread=True)
+        raise
+
+
+def is_confirmed(workspace: Workspace, network: GridNetwork, point: Point) -> bool:
+    if np.abs(measured_outputs(workspace) - point.flow.p).max() > tolerance_mw(workspace):
+        return False
+    planned = overloads(network.ends, point.flow.loading)
+    return (
+        not len(planned)
+        or not (branch_overloads(workspace.net)[: len(planned)] > planned + 1e-6).any()
+    )

@@ -1,0 +1,55 @@
+"""Find setpoints at which the load flow converges, or the reason why there are none."""
+
+from __future__ import annotations
+
+from ..errors import ConvergenceError
+from ..explain import explained
+from ..grid.workspace import Workspace
+from ..model.arrays import Floats
+from ..model.curves import Curves, snap_to_allowed
+from ..model.monitor import Monitor
+from ..model.options import Options
+from ..model.problem import Scale, typical_scale
+from ..solvers.networked import solve_on_network
+from ..solvers.segments import cut_into_segments
+from ..solvers.settle import Point
+from ..solvers.stand_ins import by_capacity, convex_sketch
+from .task import task_of
+
+
+def find_start(workspace: Workspace) -> None:
+    """Run a load flow: at the net's own setpoints, or else at some that converge."""
+    if workspace.run_load_flow():
+        return
+    for spread in (True, False):
+        workspace.write(dispatch_lossless(workspace, spread))
+        if workspace.run_load_flow():
+            return
+    raise ConvergenceError(
+        "The AC load flow converges neither at the net's setpoints, nor with the load spread over "
+        "the units, nor at the cheapest lossless dispatch. The grid cannot carry this load at "
+        "these voltage setpoints, or its impedances are wrong; pandapower's diagnostic may say "
+        'which. losses="none" gives a dispatch without voltages.'
+    )
+
+
+def check_capacity(workspace: Workspace) -> None:
+    """Raise an `InfeasibleError` if the units' ranges alone cannot meet the demand."""
+    curves, scale, _ = task_of(workspace)
+    _solve_convex(workspace, by_capacity(curves), scale, with_limits=False)
+
+
+def dispatch_lossless(workspace: Workspace, spread: bool) -> Floats:
+    """The DC dispatch that is cheapest, or that spreads the load by capacity."""
+    workspace.run_dc_load_flow()
+    curves, scale, _ = task_of(workspace)
+    curves = by_capacity(curves) if spread else convex_sketch(curves, cut_into_segments(curves))
+    return _solve_convex(workspace, curves, scale, with_limits=not spread)
+
+
+def _solve_convex(workspace: Workspace, curves: Curves, scale: Scale, with_limits: bool) -> Floats:
+    network = workspace.network(with_limits)
+    start = Point(snap_to_allowed(curves, network.start.p), network.start)
+    scale = typical_scale(curves, scale.power_mw)
+    with explained(workspace.units, network.slacks.units):
+        return solve_on_network(network, curves, scale, start, Options(), Monitor()).plan

@@ -1,0 +1,74 @@
+"""The full AC model, in which voltages and reactive power are free too."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from scipy import sparse
+
+from .arrays import Bools, Complexes, Floats, Ints
+from .network import Ends
+
+
+class Buses(NamedTuple):
+    """Power is in MW and Mvar, as P + jQ; `admittance` is in MVA at 1 pu.
+
+    What is netted, the load and some controls, goes with V by `current_share` and with V² by
+    `impedance_share`.
+    """
+
+    admittance: sparse.csr_matrix
+    infeed: Complexes
+    load: Complexes
+    current_share: Complexes
+    impedance_share: Complexes
+    references: Ints
+    held_vm_pu: Floats  # NaN where the voltage is free.
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+
+
+class Controls(NamedTuple):
+    """The units' injections, then reactive powers, then the transfers of DC lines.
+
+    `lower` and `upper` are limits that the load flow can break; the curves hold the others.
+    """
+
+    direct: sparse.csr_matrix
+    netted: sparse.csr_matrix
+    lower: Floats
+    upper: Floats
+    # links·controls = link_values: how the load flow shares power among units on one bus.
+    links: sparse.csr_matrix
+    link_values: Floats
+
+
+class Currents(NamedTuple):
+    """The limited branch ends; `admittance`·V is an end's current, in MVA at 1 pu."""
+
+    ends: Ends
+    admittance: sparse.csr_matrix
+    bus: Ints
+    limits_power: Bools
+
+
+class AcModel(NamedTuple):
+    buses: Buses
+    controls: Controls
+    currents: Currents
+
+
+class AcState(NamedTuple):
+    controls: Floats
+    voltage: Complexes
+
+
+class AcOptimum(NamedTuple):
+    """A local optimum. `violation` is 0 if every limit is kept; prices are by bus and by end."""
+
+    state: AcState
+    cost: float
+    violation: float
+    bus_prices: Floats
+    shadow_prices: Floats
+    iterations: int
