@@ -7,13 +7,13 @@ python benchmarks/solvers.py [--scip-limit-s 60] [--seeds 3]
 from __future__ import annotations
 
 import argparse
-import sys
 import time
 from collections.abc import Iterable
 from importlib.util import find_spec
 from typing import Any
 
 import pandas as pd
+from memory import peak_memory
 from rivals import Outcome, pygmo_sade, scip, scipy_de
 
 import ed_plugin as ed
@@ -77,16 +77,6 @@ def large_system() -> pd.Series:
     demand_mw = LARGE_COPIES * DEMAND_MW["valve40"]
     dispatch(table, demand_mw, gap=LARGE_GAP)  # Loads the compiled code.
     return typical(dispatch(table, demand_mw, gap=LARGE_GAP, seed=seed) for seed in range(5))
-
-
-def peak_memory() -> str:
-    """The most that this process has held so far, interpreter and libraries included."""
-    if sys.platform == "win32":
-        return "not measured"
-    import resource
-
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6:.0f} MB"
 
 
 def show(title: str, table: pd.DataFrame) -> None:

@@ -135,9 +135,11 @@ def violation_message(validation: Validation, options: Options, is_overdue: bool
     excess = ((broken["value"] - broken["limit"]) / broken["limit"].abs().clip(lower=1e-9)).abs()
     worst_first = broken.loc[excess.sort_values(ascending=False, kind="stable").index]
     names = validation.units.groupby(["et", "element"])["name"].first()
-    rows = worst_first.itertuples(index=False)
     listed = listing(
-        [_describe(label(*row[:2], names.get(row[:2], "")), *row[2:5]) for row in rows]
+        [
+            _describe(label(et, element, names.get((et, element), "")), quantity, value, limit)
+            for et, element, quantity, value, limit, _ in worst_first.itertuples(index=False)
+        ]
     )
     kinds = set(broken["quantity"])
     if not kinds & set(_UNITS_OF):

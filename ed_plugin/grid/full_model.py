@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -138,7 +138,7 @@ class FullModel:
             infeed[line.to_bus] += line.delivery[1]
         held = np.full(len(infeed), np.nan)
         held[self._xward_buses] = numbers(net.xward, "vm_pu")[self._xward_rows]
-        # pandapower reports the outputs that it solves for as if ZIP loads drew their nominal power.
+        # pandapower reports the outputs that it solves for as if ZIP loads were at 1 pu.
         follows_p, follows_q = np.ones((2, len(infeed)))
         follows_p[self._slacks.references] = 0.0
         for source in self._sources:
@@ -187,6 +187,8 @@ def _clipped(costs: tuple[Piece, ...], lo: float, hi: float, unlimited: float) -
     )
 
 
-def _matrix(entries: list[tuple[int, int, complex]], shape: tuple[int, int]) -> sparse.csr_matrix:
+def _matrix(
+    entries: Sequence[tuple[int, int, complex]], shape: tuple[int, int]
+) -> sparse.csr_matrix:
     rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
     return sparse.csr_matrix((np.array(values, complex), (rows, columns)), shape)

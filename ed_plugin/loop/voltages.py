@@ -1,4 +1,4 @@
-"""`voltage="optimize"`: the dispatch solver chooses each unit's piece, and Ipopt moves within it."""
+"""`voltage="optimize"`: the dispatch solver chooses the pieces, and Ipopt moves within them."""
 
 from __future__ import annotations
 

@@ -104,7 +104,7 @@ def test_prices_of_units_that_take_no_part_reach_no_other():
 def test_two_cost_rows_for_one_gen():
     net = one_bus(10, grid_price=1)
     pp.create_poly_cost(net, add_gen(net, 0, 5, 10), "gen", 6, check=False)
-    with pytest.raises(ed.InputError, match="gen 0.*poly_cost 1 and poly_cost 2"):
+    with pytest.raises(ed.InputError, match=r"gen 0.*poly_cost 1 and poly_cost 2"):
         ed.run_dispatch(net)
 
 

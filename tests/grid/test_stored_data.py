@@ -105,7 +105,7 @@ def test_bad_data_is_refused_whole(net, create, arguments, message):
 
 def test_a_hole_between_fuels_and_an_unreachable_range_are_named(net):
     ed.set_ramp_limits(net, 0, "gen", 5, 5, initial_p_mw=0)
-    with pytest.raises(ed.InfeasibleError, match="gen 0 starts at 0 MW.* 15 MW short"):
+    with pytest.raises(ed.InfeasibleError, match=r"gen 0 starts at 0 MW.* 15 MW short"):
         ed.run_dispatch(net)
     net.gen.loc[1, "max_p_mw"] = 160.0
     with pytest.raises(ed.InputError, match="gen 1: no fuel band or zone covers 150 to 160 MW"):
