@@ -133,7 +133,8 @@ def _box(x: int, width: float, lo: float, hi: float) -> list[tuple[float, float]
 
 
 def _name_ticks(ax: Axes, names: list[str]) -> None:
-    fits = max(len(names), _FEWEST_SLOTS) * (max(map(len, names), default=0) + 1) <= 110
+    letters = max(len(names), _FEWEST_SLOTS) * (max(map(len, names), default=0) + 1)
+    fits = letters <= 15 * ax.bbox.width / ax.figure.dpi  # At 15 letters an inch.
     ax.set_xticks(range(len(names)), names, rotation=0 if fits else 90, fontsize=9 if fits else 8)
 
 

@@ -23,8 +23,9 @@ shapes = st.lists(st.sampled_from(brute_force.SHAPES), min_size=1, max_size=3)
 def random_system(seed, shapes, twins=False):
     rng = np.random.default_rng(seed)
     units = [brute_force.random_unit(rng, shape) for shape in shapes]
-    if twins:
-        units[-1] = units[0]
+    if twins:  # The same unit, or one with another polynomial.
+        change = rng.integers(2) * rng.normal(size=7) * [0, 0, 5, 0.5, 0.002, 0, 0]
+        units[-1] = units[0] | {"bands": [tuple(band + change) for band in units[0]["bands"]]}
     lo, hi = sum(unit["lo"] for unit in units), sum(unit["hi"] for unit in units)
     return rng, units, lo + rng.uniform() * (hi - lo)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,24 +14,34 @@ from .box import allowed_near
 from .coupling import Coupling
 
 
-def find_twins(problem: Problem) -> Ints:
-    """For each unit, the first one that differs from it in nothing but a constant cost.
+class Twins(NamedTuple):
+    """Units of one `group` have the same outputs, rows and curve, but for a quadratic.
 
-    Twins can swap outputs, so the search may ask that each gives no less than the next.
+    `slopes` holds that quadratic's slope at both limits. Twins can swap outputs, so the search may
+    ask that one whose slope is never the higher gives no less than the other.
     """
+
+    group: Ints
+    slopes: Floats
+
+
+def find_twins(problem: Problem) -> Twins:
     curves, constraints = problem.curves, problem.constraints
+    pieces, own = curves.pieces.copy(), curves.pieces[curves.first[:-1]]
+    slopes = np.column_stack([own["b"] + 2 * own["c"] * p for p in (curves.lower, curves.upper)])
     if not constraints.is_linear:
-        return np.arange(curves.size)
-    pieces = curves.pieces.copy()
-    pieces["a"] -= pieces["a"][curves.first[:-1]][curves.unit_of_piece]
+        return Twins(np.arange(curves.size), slopes)
+    shared = own[curves.unit_of_piece]
+    for term in "abc":
+        pieces[term] -= shared[term]
     shapes, columns = pieces.tobytes(), constraints.rows.T.tobytes()
     ends, height = (curves.first * pieces.itemsize).tolist(), len(columns) // curves.size
     seen: dict[bytes, int] = {}
-    twins = [
+    group = [
         seen.setdefault(shapes[ends[i] : ends[i + 1]] + columns[i * height : (i + 1) * height], i)
         for i in range(curves.size)
     ]
-    return np.array(twins)
+    return Twins(np.array(group), slopes)
 
 
 @inner_kernel
@@ -84,11 +95,18 @@ def _widest(units: Records, width: float) -> int:
 
 
 @inner_kernel
-def confine(ranges: Floats, twins: Ints, i: int, lo: float, hi: float) -> None:
-    """Confine unit i; its earlier twins then give at least as much, and later ones no more."""
-    for j in range(len(twins)):
-        if twins[j] == twins[i]:
-            if j <= i:
+def confine(ranges: Floats, twins: Twins, i: int, lo: float, hi: float) -> None:
+    """Confine unit i; its cheaper twins then give at least as much, and dearer ones no more."""
+    for j in range(len(ranges)):
+        if twins.group[j] == twins.group[i]:
+            if _comes_first(twins.slopes, j, i):
                 ranges[j, 0] = max(ranges[j, 0], lo)
-            if j >= i:
+            if _comes_first(twins.slopes, i, j):
                 ranges[j, 1] = min(ranges[j, 1], hi)
+
+
+@inner_kernel
+def _comes_first(slopes: Floats, i: int, j: int) -> bool:
+    if slopes[i, 0] == slopes[j, 0] and slopes[i, 1] == slopes[j, 1]:
+        return i <= j
+    return slopes[i, 0] <= slopes[j, 0] and slopes[i, 1] <= slopes[j, 1]

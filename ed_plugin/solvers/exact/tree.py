@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints, Records
+from ...model.arrays import Floats, Records
 from ...model.compile import clock, inner_kernel
 from ...model.monitor import Monitor
 from ...model.problem import Problem
 from ..segments import Segments
 from .active_set import relax_coupled
 from .box import Box, allowed_near, open_box, restrict, tighten, worthwhile_range
-from .branching import choose_split, confine, find_twins
+from .branching import Twins, choose_split, confine, find_twins
 from .coupling import Coupling, couple, worst_miss
 from .pool import Pool, empty_pool, enlarged, pop, push
 from .price_search import search_price
@@ -39,7 +39,7 @@ _FIRST_IN_LINE = -1e15
 class _State(NamedTuple):
     box: Box
     coupling: Coupling
-    twins: Ints
+    twins: Twins
     best_p: Floats
     tally: Records
 
