@@ -45,12 +45,12 @@ BANDS = {"valve13": (24150, 100), "poz15": (32500, 25), "valve40": (121400, 100)
 
 def run_seeds(case: str, method: str, seeds: int) -> pd.DataFrame:
     """One row for each seed."""
-    table, demand_mw, rows = ed.load_units(case), DEMAND_MW[case], []
-    for seed in range(seeds):
-        result = ed.dispatch_units(table, demand_mw, method=method, seed=seed, time_limit_s=None)
-        miss_mw = worst_miss_mw(table, demand_mw, result.units.p_mw.to_numpy())
-        rows.append((result.cost, miss_mw, result.history.evaluations.iloc[-1]))
-    return pd.DataFrame(rows, columns=["cost", "miss_mw", "evaluations"])
+    table, demand_mw = ed.load_units(case), DEMAND_MW[case]
+    trials = ed.run_trials(
+        table, seeds, demand_mw=demand_mw, method=method, time_limit_s=None
+    ).trials
+    outputs = trials.filter(like="p_mw_").to_numpy()
+    return trials.assign(miss_mw=[worst_miss_mw(table, demand_mw, p) for p in outputs])
 
 
 def worst_miss_mw(table: pd.DataFrame, demand_mw: float, p: np.ndarray) -> float:

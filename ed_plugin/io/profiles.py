@@ -75,7 +75,9 @@ def read_profiles(
     for target, series in _by_element(net, values):
         profiles.setdefault((target.table, target.column), {})[target.element] = series
     return {
-        key: pd.DataFrame(series, index, dtype=bool if key[1] in _SWITCHES else float)
+        key: pd.DataFrame(series, index, dtype=bool if key[1] in _SWITCHES else float).sort_index(
+            axis=1
+        )
         for key, series in profiles.items()
     }
 
@@ -99,11 +101,19 @@ def _match_columns(
                 raise CellError(f"gives the same quantity as the column {twin[0]!r}")
             targets[at] = target
         except CellError as error:
+            if not headings.knows(heading) and all(map(_is_remark, table.column(at))):
+                warn(f"The column {heading!r} holds no numbers and was left out.")
+                continue
             findings.append(Finding(str(error), "column", repr(heading) if heading else at + 1))
     raise_errors(findings)
     if not targets:
         raise InputError(f"the file has times but no profiles; add columns such as {EXAMPLES}")
     return time_places, targets
+
+
+def _is_remark(cell: Cell) -> bool:
+    is_text = isinstance(cell, str) and cell.casefold() not in _STATES
+    return is_text and not re.match(r"\W*\d", cell)
 
 
 def _overflows(table: Table) -> Iterator[Finding]:
@@ -152,7 +162,7 @@ def _value(cell: Cell, style: NumberStyle, unit: re.Pattern[str] | None, is_swit
     if is_switch and value not in (0, 1):
         raise CellError(f"must be true or false, or 1 or 0, not {cell!r}")
     if not math.isfinite(value):
-        raise CellError("has no value; every step needs one")
+        raise CellError("has no finite value; every step needs one")
     return value
 
 

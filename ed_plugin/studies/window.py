@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..assess import Proof, judge
-from ..errors import ConvergenceError, DispatchError, InfeasibleError, listing
+from ..errors import ConvergenceError, DispatchError, Finding, InfeasibleError, listing
 from ..grid.stored import Key
 from ..grid.tables import Net
 from ..model.monitor import Monitor
@@ -28,6 +28,10 @@ from .stepper import Stage, Stepper
 
 # The part of the time limit for dispatching each step on its own, which gives a start and a bound.
 _SHARE_ALONE = 0.3
+_OFF_COURSE = (
+    "The plan over the horizon did not hold here, so other earlier steps might avoid this; "
+    "try a shorter window_h or a longer time_limit_s."
+)
 _UNPROVED = ("feasible", math.nan, "")
 
 
@@ -54,6 +58,7 @@ def dispatch_window(
     for step in range(place.kept):
         outcomes.append(window.realise(step, state))
         state = state.after(outcomes[-1].p_mw)
+    outcomes[0] = replace(outcomes[0], findings=[*window.findings, *outcomes[0].findings])
     if place.is_last:
         _flag_missed_end(outcomes, state)
     status, bound, scope = window.verdict(outcomes) if place.is_whole else _UNPROVED
@@ -80,6 +85,7 @@ class _Window:
         self._points: dict[int, Point] = {}
         self._failures: dict[int, Outcome] = {}
         self._bound: float | None = None
+        self.findings: list[Finding] = []
 
     def plan(self, count: int) -> None:
         monitor = Monitor(self._options.time_limit_s, self._options.callback)
@@ -97,8 +103,9 @@ class _Window:
                 self._failures[step] = failure(self._explain(step, unserved))
                 del self._points[step]
                 continue
-            except ConvergenceError:  # Each step is then dispatched within reach of the last.
-                self._points = {}
+            except ConvergenceError as error:
+                message = f"{error} Each of its steps was dispatched within reach of the last."
+                self._points, self.findings = {}, [Finding(message, severity="warning")]
                 return
             planned = dict(zip(steps, course.points, strict=True))
             if not self._drop_overloaded(planned):
@@ -121,9 +128,12 @@ class _Window:
                 pass  # The whole dispatch below will say why, or find a way.
         self._bound = None
         outcome = self._stepper.dispatch_fully(step, self._on_course(step, units, reach))
-        if not outcome.is_solved and step in self._points:
-            return self._stepper.dispatch_fully(step, reach)
-        return outcome
+        if outcome.is_solved or step not in self._points:
+            return outcome
+        outcome = self._stepper.dispatch_fully(step, reach)
+        if outcome.is_solved or self._options.voltage != "fixed":
+            return outcome
+        return replace(outcome, status="failed", cause=f"{outcome.cause} {_OFF_COURSE}")
 
     def verdict(self, outcomes: Sequence[Outcome]) -> tuple[str, float, str]:
         """The status of the steps that keep their limits, the bound, and its scope."""
@@ -138,10 +148,14 @@ class _Window:
         return _UNPROVED if bound is None else (str(status), bound, proof.scope)
 
     def _solve_alone(self, step: int, time_limit_s: float) -> None:
+        stepper, options = self._stepper, replace(self._options, method="exact", voltage="fixed")
         try:
-            stage = self._stages[step] = self._stepper.open(step)
-            options = replace(self._options, method="exact", voltage="fixed")
-            self._points[step] = self._stepper.solve(stage, options, Monitor(time_limit_s))
+            stage, monitor = stepper.open(step), Monitor(time_limit_s)
+            point = stepper.solve(stage, options, monitor)
+            if not stepper.has_fixed_equations:  # Take them from near the dispatch instead.
+                stage = stepper.open(step)
+                point = stepper.solve(stage, options, monitor)
+            self._stages[step], self._points[step] = stage, point
         except ConvergenceError:
             pass
         except DispatchError as error:
@@ -210,6 +224,7 @@ class _Window:
         if unserved.unit is not None:
             unit = self._units[unserved.unit]
             limits = "ramp or energy limits" if unit.et == "storage" else "ramp limits"
+            limits += " and zones" * bool(unit.zones)
             message = (
                 f"The {limits} of {unit.label} leave it {amount} outside its range in this step."
             )
@@ -217,6 +232,7 @@ class _Window:
         units = self._stages[step].units
         holds = {
             "the ramp limits of": [unit.label for unit in units if has_ramps(unit)],
+            "the prohibited zones of": [unit.label for unit in units if unit.zones],
             "the energy limits of": [unit.label for unit in units if unit.et == "storage"],
         }
         limits = " and ".join(f"{kind} {listing(held)}" for kind, held in holds.items() if held)

@@ -163,7 +163,7 @@ _GRID = ramped_grid()
 def test_a_fresh_load_flow_confirms_every_step_on_a_grid(kind):
     net, profiles = copy.deepcopy(_GRID), scaled_loads(_GRID, [0.6, 0.9, 1.1, 0.7])
     if kind == "q limits":
-        net.gen["max_q_mvar"] = -15.0
+        net.gen["max_q_mvar"] = 5.0
         pp.set_user_pf_options(net, enforce_q_lims=True)
     for gen in net.gen.index if kind == "valve points" else ():
         ed.create_valve_point_cost(net, gen, "gen", 100, 0.08)
@@ -202,6 +202,15 @@ def test_zones_and_ramps_match_exhaustive_enumeration():
     schedule = ed.run_schedule(net, demand(*loads), losses="none")
     assert schedule.lower_bound <= schedule.cost <= least + 1e-6
     assert schedule.cost == pytest.approx(least, abs=0.5)
+
+
+def test_a_zone_wider_than_the_ramp_is_never_entered():
+    net, loads = one_bus((0, 40, 50), (0, 100, 10)), [45.0] + [70.0] * 15
+    ed.create_prohibited_zone(net, 1, "gen", 40, 60)
+    ed.set_ramp_limits(net, 1, "gen", 15, 15)
+    schedule = ed.run_schedule(net, demand(*loads, 90), losses="none", callback=lambda _: True)
+    np.testing.assert_allclose(schedule.p_mw["gen", 1], [40] * 16 + [np.nan])
+    assert "10 MW short" in schedule.steps.cause[16]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,8 @@ def assert_matches_single_dispatches(net, profiles, **options):
         outputs = outputs.reindex(schedule.p_mw.columns, fill_value=0)
         np.testing.assert_allclose(schedule.p_mw.iloc[step], outputs, atol=0.01)
         np.testing.assert_allclose(schedule.lam_p.iloc[step], result.prices.lam_p, rtol=1e-3)
-        np.testing.assert_allclose(schedule.vm_pu.iloc[step], single.res_bus.vm_pu, atol=1e-5)
+        vm_pu = single.res_bus.vm_pu if result.validation.check == "ac" else np.nan
+        np.testing.assert_allclose(schedule.vm_pu.iloc[step], vm_pu, atol=1e-5)
     return schedule
 
 
@@ -45,7 +46,7 @@ def with_zip_loads(net):
 
 
 def with_q_limits(net):
-    net.gen["max_q_mvar"] = net.gen["min_q_mvar"] = -15.0
+    net.gen["max_q_mvar"] = 5.0
     pp.set_user_pf_options(net, enforce_q_lims=True)
 
 

@@ -109,7 +109,7 @@ def test_every_row_across_a_clock_change_is_one_step(read, start):
         ("time,load 0\n2025-06-01 00:00,1\n2025-06-01 01:00,1\n2025-06-01 03:00,1", "row 4, time"),
         ("time,load 0\n2025-06-01 00:00,1\n2025-06-01 00:00,1", "repeats the row before"),
         ("time,load 0\n2025-06-01 00:00,1\nnoon,1", "row 3, time: 'noon' is not a date"),
-        ("time,load 0,load 1\n1,1,2\n2,,3", "row 3, load 0: has no value"),
+        ("time,load 0,load 1\n1,1,2\n2,,3", "row 3, load 0: has no finite"),
         ("time,load 0\n1,1,5\n2,2,5", "row 2: has 3 cells"),
         ("time,load 9\n1,1", "no load 9"),
         ("time,load 0,weather\n1,1,2", "column 'weather': names nothing"),

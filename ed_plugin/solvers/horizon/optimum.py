@@ -1,20 +1,19 @@
-"""Solve a horizon's programme, or find the first period that it cannot serve."""
+"""Solve a horizon's programme by PIQP."""
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import piqp
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...errors import ConvergenceError
 from ...model.arrays import Floats
+from ...model.monitor import Monitor
 from ...model.problem import Scale
-from .model import Unserved
-from .programme import HARD, NOBODY, Programme, Rows
+from .feasible import require_served
+from .programme import HARD, Programme, with_relief
 
 
 class Optimum(NamedTuple):
@@ -29,18 +28,20 @@ def solve_programme(programme: Programme, scale: Scale, relief_price: float) -> 
     """The optimum; failing that, the one for which soft rows give way least. Raises `Unserved`."""
     if optimum := _by_interior_point(programme, scale):
         return optimum
-    _require_served(programme, scale)
-    rows, size = programme.rows, len(programme.lo)
-    relieved = _by_interior_point(_with_relief(programme, relief_price, scale), scale)
-    if relieved is None:
-        raise ConvergenceError("The programme over the horizon is too ill-conditioned to solve.")
-    # As markets do, price the plan with the broken limits moved just above it.
-    x = relieved.x[:size]
-    excess, margin = rows.matrix @ x - rows.upper, 1e-6 * scale.power_mw
-    is_broken = (rows.relief != HARD) & (excess > 1e-2 * margin)
+    require_served(programme, scale, Monitor())
+    if relieved := _by_interior_point(with_relief(programme, relief_price, scale), scale):
+        return Optimum(relieved.x[: len(programme.lo)], relieved.multipliers, None)
+    raise ConvergenceError("The programme over the horizon is too ill-conditioned to solve.")
+
+
+def market_multipliers(programme: Programme, optimum: Optimum, scale: Scale) -> Floats:
+    """As markets do, price a plan with the limits that it breaks moved just above it."""
+    rows, margin = programme.rows, 1e-4 * scale.power_mw
+    excess = rows.matrix @ optimum.x - rows.upper
+    is_broken = (rows.relief != HARD) & (excess > 1e-4 * margin)
     moved = rows._replace(upper=rows.upper + np.where(is_broken, excess + margin, 0.0))
-    priced = _by_interior_point(programme._replace(rows=moved), scale) or relieved
-    return Optimum(x, priced.multipliers, None)
+    priced = _by_interior_point(programme._replace(rows=moved), scale)
+    return priced.multipliers if priced else np.full(len(excess), np.nan)
 
 
 def _by_interior_point(programme: Programme, scale: Scale) -> Optimum | None:
@@ -81,56 +82,3 @@ def _bound(programme: Programme, x: Floats, multipliers: Floats) -> float:
     tilt = slopes + bent - rows.matrix.T @ multipliers
     least = np.minimum(tilt * lo, tilt * hi).sum()
     return float(constant - 0.5 * x @ bent + multipliers[is_finite] @ sides[is_finite] + least)
-
-
-def _with_relief(programme: Programme, price: float, scale: Scale) -> Programme:
-    rows = programme.rows
-    soft, count = np.flatnonzero(rows.relief != HARD), rows.relief.max() + 1
-    relief = sparse.csr_matrix(
-        (-rows.give[soft], (soft, rows.relief[soft])), (len(rows.give), count)
-    )
-    return programme._replace(
-        slopes=np.append(programme.slopes, np.full(count, price)),
-        bends=sparse.block_diag((programme.bends, sparse.csr_matrix((count, count)))),
-        rows=rows._replace(matrix=sparse.hstack((rows.matrix, relief), format="csr")),
-        lo=np.append(programme.lo, np.zeros(count)),
-        hi=np.append(programme.hi, np.full(count, 1e4 * scale.power_mw)),
-    )
-
-
-def _require_served(programme: Programme, scale: Scale) -> None:
-    def fails(period: int) -> bool:
-        return _least_miss(programme, period, scale, is_elastic=False)[1] is None
-
-    last = int(programme.rows.period.max())
-    if not fails(last):
-        return
-    period = bisect_left(range(last), True, key=fails)
-    rows, misses = _least_miss(programme, period, scale, is_elastic=True)
-    is_own = (rows.unit != NOBODY) & (np.abs(misses) > 1e-8 * scale.power_mw)
-    worst = np.argmax(np.abs(misses) * (is_own if is_own.any() else 1))
-    raise Unserved(period, float(misses[worst]), int(rows.unit[worst]) if is_own.any() else None)
-
-
-def _least_miss(
-    programme: Programme, period: int, scale: Scale, is_elastic: bool
-) -> tuple[Rows, Any]:
-    """The hard rows up to `period`, and what each lacks if that period's may; None if they fail."""
-    every = programme.rows
-    rows = Rows(*(field[(every.relief == HARD) & (every.period <= period)] for field in every))
-    elastic = np.flatnonzero((rows.period == period) & is_elastic)
-    lack = sparse.eye(len(rows.lower), format="csc")[:, elastic]
-    weights = np.tile(np.where(rows.unit[elastic] == NOBODY, 1.0, 1e3), 2)
-    base_mw, size = scale.power_mw / 1e4, len(programme.lo)
-    matrix = sparse.hstack((rows.matrix, lack, -lack))
-    found = milp(
-        np.append(np.zeros(size), weights),
-        constraints=LinearConstraint(matrix, rows.lower / base_mw, rows.upper / base_mw),
-        bounds=Bounds(
-            np.append(programme.lo / base_mw, 0 * weights),
-            np.append(programme.hi / base_mw, np.inf * weights),
-        ),
-    )
-    if found.x is None:
-        return rows, None
-    return rows, lack @ np.subtract(*np.split(found.x[size:], 2)) * base_mw

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 
+from ...errors import ConvergenceError
 from ...model.arrays import Floats
 from ...model.monitor import Monitor
 from ...model.options import Options
 from ..segments import cut_into_segments
 from ..settle import Point
 from ..stand_ins import convex_sketch
+from .feasible import out_of_zones
 from .model import Horizon, Unserved
 from .search import Search
 from .settle import Course, local_models, move_to, settle_horizon
@@ -29,25 +31,25 @@ def plan_horizon(
     course = settle_horizon(horizon, convex_sketch(horizon.curves, segments), start)
     if segments.simple.all():
         return course
+    models = local_models(horizon, course.points)
+    plan = out_of_zones(horizon, models, course.plan, monitor)
+    search = Search(horizon, models, plan, options.seed)
     with monitor.share(0.8):
-        found = _search(horizon, course, options).run(options, monitor)
+        found = search.run(options, monitor)
     course = _settled(horizon, course, found)
     if options.losses != "none":  # The search saw the losses' tangents at another plan.
-        again = _settled(horizon, course, _search(horizon, course, options).polished(monitor))
+        search = Search(horizon, local_models(horizon, course.points), course.plan, options.seed)
+        again = _settled(horizon, course, search.polished(monitor))
         course = min(course, again, key=lambda one: _flow_cost(horizon, one))
     # The periods' own bounds are for network models at other dispatches, unless those are exact.
     is_exact = all(period.network.is_exact for period in horizon.periods)
     return course._replace(lower_bound=relaxed if is_exact else None)
 
 
-def _search(horizon: Horizon, course: Course, options: Options) -> Search:
-    return Search(horizon, local_models(horizon, course.points), course.plan, options.seed)
-
-
 def _settled(horizon: Horizon, course: Course, plan: Floats) -> Course:
     """The local optimum next to `plan`; `plan` itself if its pieces leave the losses no room."""
     points = [move_to(*own) for own in zip(horizon.periods, course.points, plan)]
-    with suppress(Unserved):
+    with suppress(Unserved, ConvergenceError):
         return settle_horizon(horizon, horizon.curves, Course(plan, points))
     return Course(plan, points)
 

@@ -45,6 +45,8 @@ class Programme(NamedTuple):
     hi: Floats
     origin: Floats
     to_plan: sparse.csr_matrix
+    # The variables that are either 0 or 1.
+    switches: Sequence[int] | Ints = ()
 
 
 def build_programme(
@@ -182,3 +184,48 @@ def _matrix(
     rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]
 ) -> sparse.csr_matrix:
     return sparse.csr_matrix((values * np.ones(len(rows)), (rows, columns)), shape)
+
+
+def with_relief(programme: Programme, price: float, scale: Scale) -> Programme:
+    """Append the variables by which soft rows give way."""
+    rows = programme.rows
+    soft, count = np.flatnonzero(rows.relief != HARD), rows.relief.max() + 1
+    relief = _matrix(soft, rows.relief[soft], -rows.give[soft], (len(rows.give), count))
+    return programme._replace(
+        slopes=np.append(programme.slopes, np.full(count, price)),
+        bends=sparse.block_diag((programme.bends, sparse.csr_matrix((count, count)))),
+        rows=rows._replace(matrix=sparse.hstack((rows.matrix, relief), format="csr")),
+        lo=np.append(programme.lo, np.zeros(count)),
+        hi=np.append(programme.hi, np.full(count, 1e4 * scale.power_mw)),
+    )
+
+
+def with_switches(programme: Programme, horizon: Horizon) -> Programme:
+    """Append a switch for the side of each zone, and for each lossy store's direction."""
+    curves, (periods, size), width = horizon.curves, horizon.shape, len(programme.lo)
+    gaps = np.flatnonzero(curves.gaps_mw)
+    cells = curves.unit_of_piece[gaps]
+    below, above = curves.pieces["hi"][gaps], curves.pieces["lo"][gaps + 1]
+    outputs, origin = programme.to_plan[cells], programme.origin[cells]
+    # One of two rows must hold: first·x ≤ its limit at 0, second·x ≤ its limit at 1.
+    first = [(outputs, below - origin, curves.upper[cells] - below, cells)]
+    second = [(-outputs, origin - above, above - curves.lower[cells], cells)]
+    t, variables = np.arange(periods), sparse.eye(width, format="csr")
+    for k, store in enumerate(horizon.stores):
+        charge = width - 3 * periods * (len(horizon.stores) - k) + t
+        for side, own in ((first, charge), (second, charge + periods)) * (store.efficiency < 1):
+            side.append((variables[own], 0.0 * t, programme.hi[own], t * size + store.unit))
+    parts = [programme.rows]
+    for side, is_first in ((first, True), (second, False)):
+        matrices, *others = zip(*side)
+        limit, room, cells = map(np.concatenate, others)
+        matrix = sparse.hstack((sparse.vstack(matrices), sparse.diags(-room if is_first else room)))
+        upper, lower = limit if is_first else limit + room, np.full(len(room), -np.inf)
+        parts.append(_hard(matrix.tocsr(), lower, upper, cells // size, cells % size))
+    return programme._replace(
+        slopes=np.pad(programme.slopes, (0, len(cells))),
+        rows=_stacked(parts, width + len(cells)),
+        lo=np.pad(programme.lo, (0, len(cells))),
+        hi=np.append(programme.hi, np.ones(len(cells))),
+        switches=width + np.arange(len(cells)),
+    )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...errors import ConvergenceError
 from ...model.arrays import Floats, Ints
 from ...model.curves import PIECE, Curves, snap_to_allowed, unit_costs
 from ...model.monitor import Monitor
@@ -17,7 +19,7 @@ from ..igamu.chance import seeded
 from ..relief import relief_price
 from ..segments import cut_into_segments
 from ..stand_ins import convex_sketch
-from .model import Horizon, LocalModel
+from .model import Horizon, LocalModel, Unserved
 from .reroute import Terrain, empty_trellis, wander
 from .settle import cheapest_plan
 
@@ -42,6 +44,7 @@ class Search:
         self._models = [model._replace(hessian=None) for model in models]
         self._terrain = _terrain(horizon, models, plan)
         self._trellis, self._random = empty_trellis(self._terrain), seeded(seed)
+        self._has_zones = bool(horizon.curves.gaps_mw.any())
         self._roughness = _roughness(horizon)
         moves = min(_MOVES_PER_CELL * len(plan) * len(self._terrain.movable), _MOST_MOVES)
         self._moves = moves // len(_HEATS)
@@ -51,7 +54,8 @@ class Search:
         best, costs = self._plan, []
         for number in range(_MOST_STARTS):
             start = self._plan
-            if options.method == "igamu":
+            # IGAMU's plans may be caught in zones, which this one avoids.
+            if options.method == "igamu" and (number or not self._has_zones):
                 start = self._evolved(options.settings, self._seed * _MOST_STARTS + number, monitor)
             best = self._spliced(best, self._annealed(start, _HEATS, monitor))
             costs.append(float(self._costs(best).sum()))
@@ -68,6 +72,8 @@ class Search:
     def _annealed(self, start: Floats, heats: Floats, monitor: Monitor) -> Floats:
         """Each part of the horizon is kept as it was when it was cheapest."""
         plan, best = start.copy(), start
+        if not len(self._terrain.movable):
+            return start
         for heat in (*heats, 0.0, 0.0):
             if heat and monitor.stopped:
                 continue
@@ -112,7 +118,10 @@ class Search:
             genes = evolve(problem, "igamu", settings or brief, seed, clock, warm).p
             plan[block] = genes.reshape(-1, plan.shape[1])
         nearness = _distance(self._terrain, plan, horizon.scale.price / horizon.scale.power_mw)
-        return cheapest_plan(horizon, nearness, self._models, self._plan)[0]
+        try:
+            return cheapest_plan(replace(horizon, stores=()), nearness, self._models, self._plan)[0]
+        except (Unserved, ConvergenceError):  # Round-off, where the ramps leave no room at all.
+            return self._plan
 
     def _block_problem(self, block: slice) -> tuple[Problem, WarmStart]:
         """Some periods as one dispatch, with the ramps between them as further rows."""
@@ -187,7 +196,5 @@ def _roughness(horizon: Horizon) -> float:
     samples = [lo + part * (hi - lo) for part in np.linspace(0, 1, 12)]
     strays = np.ptp([unit_costs(curves, p) - unit_costs(sketch, p) for p in samples], axis=0)
     # A zone is a hill too: leaving it on the other side costs about this much.
-    pieces, cell = curves.pieces, curves.unit_of_piece
-    gaps = (pieces["lo"][1:] - pieces["hi"][:-1]) * (np.diff(cell) == 0)
-    np.maximum.at(strays, cell[1:], 0.02 * horizon.scale.price * gaps)
+    np.maximum.at(strays, curves.unit_of_piece[1:], 0.02 * horizon.scale.price * curves.gaps_mw)
     return float(strays[~segments.simple].mean())

@@ -18,8 +18,8 @@ from ..segments import cut_into_segments
 from ..settle import Point
 from ..stand_ins import convex_near, within
 from .model import Horizon, LocalModel, Period
-from .optimum import Optimum, solve_programme
-from .programme import build_programme, cycled_mw
+from .optimum import Optimum, market_multipliers, solve_programme
+from .programme import Programme, build_programme, cycled_mw
 
 _MOST_ROUNDS = 30
 # From this round on, moves cost more and more, which ends any swinging.
@@ -43,29 +43,33 @@ def settle_horizon(horizon: Horizon, curves: Curves, start: Course) -> Course:
     Raises `Unserved` if the curves' stretches around that plan cannot serve a period.
     """
     segments, scale = cut_into_segments(curves), horizon.scale
-    course, cost, is_narrowed = start, np.inf, False
-    lo, hi, bound = curves.lower, curves.upper, None
+    plan, points, _ = start
+    lo, hi, bound, cost, is_narrowed = curves.lower, curves.upper, None, np.inf, False
     for count in range(_MOST_ROUNDS):
-        near = convex_near(segments, course.plan.ravel(), 1e-8 * scale.power_mw)
+        near = convex_near(segments, plan.ravel(), 1e-8 * scale.power_mw)
         near = within(near, np.minimum(lo, near.upper), np.maximum(hi, near.lower))
-        damping = 4.0 ** (count - _PATIENCE) if count >= _PATIENCE else 0.0
-        models = local_models(horizon, course.points, damping)
-        plan, optimum = cheapest_plan(horizon, near, models, course.plan)
-        course = Course(plan, _flows_at(horizon, models, plan, optimum.multipliers))
+        damping = 2.0 ** (count - _PATIENCE) if count >= _PATIENCE else 0.0
+        models = local_models(horizon, points, damping)
+        plan, programme, optimum = cheapest_plan(horizon, near, models, plan)
+        moved = [
+            move_to(own, model.point, p) for own, model, p in zip(horizon.periods, models, plan)
+        ]
+        points = _priced(moved, models, optimum.multipliers)
         if not is_narrowed:
             bound = optimum.lower_bound if segments.simple.all() and not damping else None
         cost, last_cost = horizon.cost(plan), cost
         is_steady = abs(cost - last_cost) <= _COST_TOLERANCE * scale.gap_base(cost)
-        if not (is_steady and all(_agrees(point, scale) for point in course.points)):
-            continue
         # Charging and discharging at once would burn energy: keep such a store to one direction.
         cycles = cycled_mw(horizon, optimum.x) > _POWER_TOLERANCE * scale.power_mw
-        if not cycles.any():
+        if cycles.any() and (is_steady or is_narrowed or damping):
+            lo = np.where(cycles & (plan.ravel() > 0), 0.0, lo)
+            hi = np.where(cycles & (plan.ravel() <= 0), 0.0, hi)
+            is_narrowed = True
+        elif is_steady and all(_agrees(point, scale) for point in points):
             break
-        lo = np.where(cycles & (plan.ravel() > 0), 0.0, lo)
-        hi = np.where(cycles & (plan.ravel() <= 0), 0.0, hi)
-        is_narrowed = True
-    return course._replace(lower_bound=bound)
+    if optimum.lower_bound is None:
+        points = _priced(points, models, market_multipliers(programme, optimum, scale))
+    return Course(plan, points, bound)
 
 
 def local_models(
@@ -90,22 +94,19 @@ def local_models(
 
 def cheapest_plan(
     horizon: Horizon, curves: Curves, models: Sequence[LocalModel], near: Floats
-) -> tuple[Floats, Optimum]:
+) -> tuple[Floats, Programme, Optimum]:
     """The optimum of convex `curves` on these models."""
     programme = build_programme(horizon, curves, models, near)
     optimum = solve_programme(programme, horizon.scale, relief_price(curves, horizon.scale))
     plan = np.clip(programme.origin + programme.to_plan @ optimum.x, curves.lower, curves.upper)
-    return plan.reshape(horizon.shape), optimum
+    return plan.reshape(horizon.shape), programme, optimum
 
 
-def _flows_at(
-    horizon: Horizon, models: Sequence[LocalModel], plan: Floats, multipliers: Floats
+def _priced(
+    points: Sequence[Point], models: Sequence[LocalModel], multipliers: Floats
 ) -> list[Point]:
     by_period = np.split(multipliers, np.cumsum([len(model.rows.rows) for model in models]))
-    return [
-        replace(move_to(period, model.point, row), multipliers=own)
-        for period, model, row, own in zip(horizon.periods, models, plan, by_period)
-    ]
+    return [replace(point, multipliers=own) for point, own in zip(points, by_period)]
 
 
 def move_to(period: Period, point: Point, row: Floats) -> Point:

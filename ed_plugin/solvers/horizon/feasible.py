@@ -1,0 +1,105 @@
+"""Whether a horizon can be served at all, and how: linear programmes, with switches for zones."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ...model.arrays import Floats
+from ...model.curves import PIECE, Curves, snap_to_allowed
+from ...model.monitor import Monitor
+from ...model.problem import Scale
+from .model import Horizon, LocalModel, Unserved
+from .programme import HARD, NOBODY, Programme, Rows, build_programme, with_relief, with_switches
+
+_INFEASIBLE = 2
+# Each programme may take this long, even after the time limit.
+_GRACE_S = 2.0
+
+
+def out_of_zones(
+    horizon: Horizon, models: Sequence[LocalModel], plan: Floats, monitor: Monitor
+) -> Floats:
+    """A plan near this one that avoids every zone, if one is found. Raises `Unserved`.
+
+    A zone that is wider than a ramp cannot be crossed, so no local search can be relied on.
+    """
+    curves, cells, scale = horizon.curves, plan.ravel(), horizon.scale
+    if np.abs(cells - snap_to_allowed(curves, cells)).max() <= scale.tolerance_mw:
+        return plan
+    pieces = np.zeros((len(cells), 2), PIECE)
+    pieces["lo"], pieces["hi"] = np.c_[curves.lower, cells], np.c_[cells, curves.upper]
+    pieces["b"] = -1.0, 1.0
+    distance = Curves(pieces.ravel(), 2 * np.arange(len(cells) + 1))
+    plain = build_programme(horizon, distance, [m._replace(hessian=None) for m in models], plan)
+    programme = with_switches(plain, horizon)
+    found = _minimise(with_relief(programme, 1e3, scale), scale, monitor, gap=0.5)
+    if found.status == _INFEASIBLE:
+        require_served(programme, scale, monitor)
+    if found.x is None:
+        return plan
+    return plan + (plain.to_plan @ found.x[: len(plain.lo)]).reshape(plan.shape)
+
+
+def require_served(programme: Programme, scale: Scale, monitor: Monitor) -> None:
+    """Raise `Unserved` for the first period that the hard rows up to it leave no way to serve."""
+
+    def fails(period: int) -> bool:
+        return bool(_minimise(_up_to(programme, period), scale, monitor).status == _INFEASIBLE)
+
+    last = int(programme.rows.period.max())
+    if not fails(last):
+        return
+    period = bisect_left(range(last), True, key=fails)
+    head = _up_to(programme, period)
+    misses, units = _least_misses(head, period, scale, monitor), head.rows.unit
+    is_own = (units != NOBODY) & (np.abs(misses) > 1e-8 * scale.power_mw)
+    worst = np.argmax(np.abs(misses) * (is_own if is_own.any() else 1))
+    raise Unserved(period, float(misses[worst]), int(units[worst]) if is_own.any() else None)
+
+
+def _up_to(programme: Programme, period: int) -> Programme:
+    is_kept = (programme.rows.relief == HARD) & (programme.rows.period <= period)
+    rows = Rows(*(field[is_kept] for field in programme.rows))
+    return programme._replace(slopes=0 * programme.slopes, rows=rows)
+
+
+def _least_misses(programme: Programme, period: int, scale: Scale, monitor: Monitor) -> Floats:
+    """What each row lacks if those of `period` may miss, the balances first."""
+    rows, size = programme.rows, len(programme.lo)
+    elastic = np.flatnonzero(rows.period == period)
+    lack = sparse.eye(len(rows.lower), format="csc")[:, elastic]
+    weights = np.tile(np.where(rows.unit[elastic] == NOBODY, 1.0, 1e3), 2)
+    stretched = programme._replace(
+        slopes=np.append(programme.slopes, weights),
+        rows=rows._replace(matrix=sparse.hstack((rows.matrix, lack, -lack))),
+        lo=np.append(programme.lo, 0 * weights),
+        hi=np.append(programme.hi, np.inf * weights),
+    )
+    x = _minimise(stretched, scale, monitor).x
+    if x is None:
+        return np.full(len(rows.lower), np.nan)
+    return lack @ np.subtract(*np.split(x[size:], 2))
+
+
+def _minimise(programme: Programme, scale: Scale, monitor: Monitor, gap: float = 1e-6) -> Any:
+    """By HiGHS, with the bends left out."""
+    rows, base_mw = programme.rows, scale.power_mw / 1e4
+    is_switch = np.isin(np.arange(len(programme.lo)), programme.switches)
+    bases = np.where(is_switch, 1.0, base_mw)
+    matrix = rows.matrix @ sparse.diags(bases / base_mw)
+    found = milp(
+        programme.slopes * bases / base_mw,
+        integrality=is_switch,
+        constraints=LinearConstraint(matrix, rows.lower / base_mw, rows.upper / base_mw),
+        bounds=Bounds(programme.lo / bases, programme.hi / bases),
+        options={"mip_rel_gap": gap, "time_limit": max(monitor.remaining_s / 2, _GRACE_S)},
+    )
+    if found.x is not None:
+        found.x *= bases
+    return found
