@@ -126,9 +126,12 @@ def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:
 
 def _schedule_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
     """Each with `step` first. Times are text, which keeps their offset from UTC."""
-    outputs = result.p_mw.set_axis([f"p_mw_{et}_{i}" for et, i in result.p_mw.columns], axis=1)
+    outputs = [
+        table.set_axis([f"{name}_{et}_{element}" for et, element in table.columns], axis=1)
+        for name, table in (("p_mw", result.p_mw), ("q_mvar", result.q_mvar))
+    ]
     parts = {
-        "steps": [result.steps, outputs, result.e_mwh.add_prefix("e_mwh_storage_")],
+        "steps": [result.steps, *outputs, result.e_mwh.add_prefix("e_mwh_storage_")],
         "prices": [result.lam_p.add_prefix("lam_p_bus_")],
         "voltages": [result.vm_pu.add_prefix("vm_pu_bus_")],
     }

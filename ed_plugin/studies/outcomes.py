@@ -45,6 +45,7 @@ class Outcome:
     cause: str = ""
     bound_scope: str = ""
     p_mw: Mapping[Key, float] = field(default_factory=dict)
+    q_mvar: Mapping[Key, float] = field(default_factory=dict)
     lam_p: Floats | float = math.nan
     vm_pu: Floats | float = math.nan
     findings: Sequence[Finding] = ()
@@ -65,7 +66,8 @@ def outcome_of(
 ) -> Outcome:
     cause = "" if result.validation.ok else violation_message(result.validation, options)
     units = result.units
-    keys = zip(units["et"].tolist(), units["element"].tolist(), strict=True)
+    keys = list(zip(units["et"].tolist(), units["element"].tolist(), strict=True))
+    q_mvar = units["q_mvar"].tolist() if options.voltage == "optimize" else []
     return Outcome(
         status=str(result.status),
         cost=result.cost,
@@ -77,6 +79,7 @@ def outcome_of(
         cause=cause,
         bound_scope=result.bound_scope or "",
         p_mw=dict(zip(keys, units["p_mw"].tolist(), strict=True)),
+        q_mvar=dict(zip(keys, q_mvar, strict=False)),
         lam_p=result.prices["lam_p"].to_numpy(),
         vm_pu=vm_pu,
         findings=[finding for finding in result.findings if finding.message != cause],
@@ -112,8 +115,9 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
         name: np.array([getattr(outcome, name) for outcome in outcomes])
         for name in (*COLUMNS, "bound_scope")
     }
-    p_mw = [[outcome.p_mw.get(key, math.nan) for key in units] for outcome in outcomes]
-    part["p_mw"] = np.array(p_mw, float).reshape(len(outcomes), len(units))
+    for name in ("p_mw", "q_mvar"):
+        rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
+        part[name] = np.array(rows, float).reshape(len(outcomes), len(units))
     part["units"] = np.array([json.dumps(key) for key in units], str)
     findings = dict.fromkeys(finding for outcome in outcomes for finding in outcome.findings)
     part["findings"] = np.array([json.dumps(asdict(one), default=int) for one in findings], str)
@@ -135,12 +139,12 @@ def units_in(parts: Iterable[Part]) -> list[Key]:
     return [(et, element) for et, element in map(json.loads, texts)]
 
 
-def outputs(parts: Sequence[Part], units: Sequence[Key]) -> Floats:
+def outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw") -> Floats:
     """A row for each dispatch and a column for each of `units`; NaN where there is no dispatch."""
     blocks = []
     for part in parts:
         place = {key: i for i, key in enumerate(units_in([part]))}
-        padded = np.pad(np.nan_to_num(part["p_mw"]), ((0, 0), (0, 1)))
+        padded = np.pad(np.nan_to_num(part[name]), ((0, 0), (0, 1)))
         blocks.append(padded[:, [place.get(key, -1) for key in units]])
     return np.where(np.isin(column(parts, "status"), UNSOLVED)[:, None], np.nan, np.vstack(blocks))
 

@@ -192,6 +192,7 @@ def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
         net.bus.index.rename("bus"),
         pd.MultiIndex.from_tuples(keys, names=["et", "element"]),
     )
+    q_mvar = pd.DataFrame(outcomes.outputs(parts, keys, "q_mvar"), index, columns)
     return ScheduleResult(
         status=_status(set(steps["status"])),
         cost=float(steps["cost"].to_numpy().sum()),
@@ -200,6 +201,7 @@ def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
         step_h=start.step_h,
         steps=steps,
         p_mw=pd.DataFrame(outcomes.outputs(parts, keys), index, columns),
+        q_mvar=q_mvar if options.voltage == "optimize" else q_mvar.iloc[:, :0],
         e_mwh=e_mwh.mask(
             steps["status"].isin(UNSOLVED).to_numpy()[:, None] & np.ones(e_mwh.shape, bool)
         ),

@@ -28,6 +28,7 @@ class ScheduleResult(Summarised):
             `unserved_mw`, `price` (per MWh, at the slack) and `cause`. A step without a dispatch
             is "infeasible" or "failed", and has NaN in every table.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
+        q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         e_mwh: The energy in each storage at the end of the step.
         lam_p: The price at each bus.
         vm_pu: The voltage at each bus; NaN without AC losses.
@@ -42,6 +43,7 @@ class ScheduleResult(Summarised):
     step_h: float
     steps: pd.DataFrame
     p_mw: pd.DataFrame
+    q_mvar: pd.DataFrame
     e_mwh: pd.DataFrame
     lam_p: pd.DataFrame
     vm_pu: pd.DataFrame

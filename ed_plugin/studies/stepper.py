@@ -29,10 +29,14 @@ from ..model.monitor import Monitor
 from ..model.options import Options
 from ..model.units import UNIT_TABLES, Unit, signs, true_costs
 from ..solvers.networked import solve_on_network
+from ..solvers.remembered import RememberedCurvature
 from ..solvers.settle import OVERLOAD_TOLERANCE, Point, market_multipliers
 from .coupling import Range, key_of, write_ranges
 from .outcomes import Outcome, Part, failure, pack, system_price, try_dispatch
 from .profiles import Profiles, Series
+
+# A step that needed more power flows than this may have been steered by a stale curvature.
+_QUICK_FLOWS = 4
 
 
 class Stage(NamedTuple):
@@ -59,6 +63,7 @@ class Stepper:
         self._workspace: RecyclingWorkspace | None = None
         self._step = 0
         self._last: Point | None = None
+        self._model: RememberedCurvature | None = None
 
     @property
     def has_fixed_equations(self) -> bool:
@@ -108,8 +113,10 @@ class Stepper:
     def solve(self, stage: Stage, options: Options, monitor: Monitor) -> Point:
         _, units, network, (curves, scale, unlimited) = stage
         start = Point(snap_to_allowed(curves, network.start.p), network.start)
+        was_quick = self._last is not None and self._last.flows <= _QUICK_FLOWS
+        self._model = RememberedCurvature(network, self._model if was_quick else None)
         with explained(units, network.slacks.units):
-            point = solve_on_network(network, curves, scale, start, options, monitor)
+            point = solve_on_network(self._model, curves, scale, start, options, monitor)
         require_bounded(units, point.plan, unlimited)
         self._last = replace(point, multipliers=market_multipliers(network, curves, scale, point))
         return self._last

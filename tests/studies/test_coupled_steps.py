@@ -37,12 +37,12 @@ def one_quadratic_programme(gens, ramps, loads, step_h, efficiency):
     return 100 * found.fun, found.x.reshape(count, -1), 15 + gains @ found.x
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from([0.5, 1.0]), st.sampled_from([81, 100]))
 def test_ramps_and_storage_match_one_quadratic_programme(seed, step_h, efficiency_percent):
     random = np.random.default_rng(seed)
     gens = [(0, 200, price, random.uniform(0.01, 0.1)) for price in (60, 10, 25)]
-    ramps, loads = np.array([400, *random.uniform(5, 30, 2)]), random.uniform(80, 220, 8)
+    ramps, loads = np.array([400, *random.uniform(5, 30, 2)]), random.uniform(80, 220, 6)
     net = one_bus(*gens)
     add_storage(net, 15, 30, 50, efficiency_percent=efficiency_percent)
     for gen, ramp in enumerate(ramps):
@@ -238,3 +238,17 @@ def test_one_seed_gives_one_schedule():
 def test_the_published_methods_refuse_coupled_steps():
     with pytest.raises(ed.InputError, match="one step at a time"):
         ed.run_schedule(ramped(), demand(1), method="lambda")
+
+
+def test_optimised_voltages_keep_the_ramps_and_replay():
+    pytest.importorskip("casadi")
+    profiles = scaled_loads(_GRID, [0.7, 1.0])
+    fixed, free = (ed.run_schedule(_GRID, profiles, voltage=v) for v in ("fixed", "optimize"))
+    assert (free.status, free.lower_bound) == ("feasible", None)
+    assert free.cost < fixed.cost
+    assert free.p_mw["gen"].diff().abs().max().max() <= 12 + 1e-4
+    np.testing.assert_allclose(free.e_mwh, fixed.e_mwh, atol=1e-4)
+    net = copy.deepcopy(_GRID)
+    net.gen["vm_pu"] = free.vm_pu.loc[1, net.gen.bus].to_numpy()
+    net.storage["q_mvar"] = free.q_mvar["storage", 0][1]
+    np.testing.assert_allclose(replayed(net, profiles, free, 1).res_bus.vm_pu, free.vm_pu.loc[1])

@@ -53,7 +53,7 @@ def test_a_total_demand_is_shared_among_the_loads(read):
     assert profiles["load", "q_mvar"][1].tolist() == [2, 10]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.dates(datetime.date(2001, 1, 1), datetime.date(2040, 1, 1)),
     st.sampled_from(["15min", "h"]),

@@ -1,9 +1,8 @@
-import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 
 import numpy as np
 import pandapower as pp
@@ -30,11 +29,6 @@ def test_workers_change_nothing(serial):
     pd.testing.assert_frame_equal(shared, alone, check_exact=True)
 
 
-def test_spawned_workers_change_nothing(serial):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        assert_equal_schedules(ed.run_schedule(NET, PROFILES, executor=pool), serial)
-
-
 class Killing(Executor):
     """Kills the Dask worker when the first task is done and the others are not."""
 
@@ -54,6 +48,7 @@ class Killing(Executor):
 
 
 def test_a_dask_cluster_gives_the_same_though_its_worker_is_killed(serial):
+    """Dask spawns its workers, so this also covers the way that Windows and macOS start them."""
     distributed = pytest.importorskip("distributed")
     on_loopback = {"host": "127.0.0.1", "dashboard_address": None}
     quiet_http = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ...model.arrays import Floats, Ints
 from ...model.curves import Curves, unit_costs
+from ...model.problem import Scale
 from .model import Horizon, LocalModel
 
 NOBODY = HARD = -1

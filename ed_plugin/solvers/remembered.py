@@ -1,0 +1,30 @@
+"""The losses' curvature hardly changes with the load, and is dear to work out: keep it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..model.arrays import Floats
+from ..model.network import Cuts, Flow, Network
+
+
+class RememberedCurvature:
+    """A network that takes the curvature of `before`, an earlier step's, while no branch binds.
+
+    Curvature steers a search, and does not move the optimum that it ends in.
+    """
+
+    def __init__(self, network: Network, before: RememberedCurvature | None) -> None:
+        self._network = network
+        self._at_unit_price: Floats | None = before._at_unit_price if before else None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._network, name)
+
+    def curvature(self, flow: Flow, cuts: Cuts, multipliers: Floats) -> Floats | None:
+        price = multipliers[0]
+        if multipliers[1:].any() or not price > 0:
+            return self._network.curvature(flow, cuts, multipliers)
+        if self._at_unit_price is None:
+            self._at_unit_price = self._network.curvature(flow, cuts, multipliers / price)
+        return None if self._at_unit_price is None else price * self._at_unit_price
