@@ -109,7 +109,7 @@ class RecyclingWorkspace(Workspace):
 
     def _has_fixed_equations(self) -> bool:
         net, used = self.net, internals.options_used(self.net)
-        if self._has_controllers or any(len(net[name]) for name in _ADAPTIVE_TABLES):
+        if self.has_controllers or any(len(net[name]) for name in _ADAPTIVE_TABLES):
             return False
         if self.options.losses == "kron":  # It takes other elements' outputs from the tables.
             units = {(unit.et, unit.element) for unit in self.units}

@@ -236,10 +236,10 @@ class _Window:
             "the energy limits of": [unit.label for unit in units if unit.et == "storage"],
         }
         limits = " and ".join(f"{kind} {listing(held)}" for kind, held in holds.items() if held)
+        side = "short" if unserved.amount_mw > 0 else "too high"
         return InfeasibleError(
-            f"Generation is {amount} {'short' if unserved.amount_mw > 0 else 'too high'}: after the "
-            f"steps before it, {limits} allow no closer match. Raise these limits, add a "
-            "flexible unit, or smooth the load.",
+            f"Generation is {amount} {side}: after the steps before it, {limits} allow no closer "
+            "match. Raise these limits, add a flexible unit, or smooth the load.",
             size,
         )
 

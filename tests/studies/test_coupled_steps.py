@@ -111,6 +111,14 @@ def test_storage_does_not_burn_energy_by_charging_and_discharging_at_once():
     assert schedule.lower_bound < schedule.cost == pytest.approx(-1200)
 
 
+def test_storage_makes_room_for_a_surplus_that_it_may_not_burn():
+    net = one_bus((0, 100, -10))
+    add_storage(net, 20, 10, 100, efficiency_percent=25)
+    profiles = demand(50, 50) | {("gen", "min_p_mw"): pd.DataFrame({0: [0, 55]})}
+    schedule = ed.run_schedule(net, profiles, losses="none")
+    assert schedule.p_mw["storage", 0].tolist() == pytest.approx([-5, 20])
+
+
 def test_the_end_state_is_chosen_and_gives_way_to_the_load():
     net = one_bus((0, 50, 10))
     add_storage(net, 20, 40, 50)

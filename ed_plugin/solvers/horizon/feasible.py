@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...model.arrays import Floats
-from ...model.curves import PIECE, Curves, snap_to_allowed
+from ...model.curves import PIECE, Curves
 from ...model.monitor import Monitor
 from ...model.problem import Scale
 from .model import Horizon, LocalModel, Unserved
@@ -22,16 +22,14 @@ _INFEASIBLE = 2
 _GRACE_S = 2.0
 
 
-def out_of_zones(
+def nearest_allowed_plan(
     horizon: Horizon, models: Sequence[LocalModel], plan: Floats, monitor: Monitor
 ) -> Floats:
-    """A plan near this one that avoids every zone, if one is found. Raises `Unserved`.
+    """A plan near this one in which no unit is in a zone and no store goes both ways at once.
 
-    A zone that is wider than a ramp cannot be crossed, so no local search can be relied on.
+    Returns `plan` itself if the time runs out, and raises `Unserved` if there is none.
     """
     curves, cells, scale = horizon.curves, plan.ravel(), horizon.scale
-    if np.abs(cells - snap_to_allowed(curves, cells)).max() <= scale.tolerance_mw:
-        return plan
     pieces = np.zeros((len(cells), 2), PIECE)
     pieces["lo"], pieces["hi"] = np.c_[curves.lower, cells], np.c_[cells, curves.upper]
     pieces["b"] = -1.0, 1.0

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats
+from ...model.arrays import Bools, Floats
 from ...model.curves import Curves
+from ...model.monitor import Monitor
 from ...model.network import convex_part
 from ...model.problem import Scale
 from ..cuts import follow
@@ -17,7 +18,8 @@ from ..relief import relief_price
 from ..segments import cut_into_segments
 from ..settle import Point
 from ..stand_ins import convex_near, within
-from .model import Horizon, LocalModel, Period
+from .feasible import nearest_allowed_plan
+from .model import Horizon, LocalModel, Period, Unserved
 from .optimum import Optimum, market_multipliers, solve_programme
 from .programme import Programme, build_programme, cycled_mw
 
@@ -37,39 +39,54 @@ class Course(NamedTuple):
     lower_bound: float | None = None
 
 
-def settle_horizon(horizon: Horizon, curves: Curves, start: Course) -> Course:
+def settle_horizon(horizon: Horizon, curves: Curves, start: Course, monitor: Monitor) -> Course:
     """The local optimum next to `start.plan`, with a bound if the curves are convex.
 
     Raises `Unserved` if the curves' stretches around that plan cannot serve a period.
     """
+    relaxed, cycles = _settle(horizon, curves, start)
+    course, narrowed = relaxed, curves
+    try:
+        # Charging and discharging at once would burn energy: keep such a store to one direction.
+        while cycles.any():
+            narrowed = _one_way(narrowed, course.plan, cycles)
+            course, cycles = _settle(horizon, narrowed, course)
+    except Unserved:  # Other directions may still serve every period.
+        plan = nearest_allowed_plan(
+            horizon, local_models(horizon, course.points), course.plan, monitor
+        )
+        is_store = np.isin(np.arange(plan.size) % plan.shape[1], [s.unit for s in horizon.stores])
+        course, _ = _settle(horizon, _one_way(curves, plan, is_store), course._replace(plan=plan))
+    return course._replace(lower_bound=relaxed.lower_bound)
+
+
+def _settle(horizon: Horizon, curves: Curves, start: Course) -> tuple[Course, Bools]:
+    """Also returns the cells in which a store charges and discharges at once."""
     segments, scale = cut_into_segments(curves), horizon.scale
-    plan, points, _ = start
-    lo, hi, bound, cost, is_narrowed = curves.lower, curves.upper, None, np.inf, False
+    plan, points, cost = start.plan, start.points, np.inf
     for count in range(_MOST_ROUNDS):
         near = convex_near(segments, plan.ravel(), 1e-8 * scale.power_mw)
-        near = within(near, np.minimum(lo, near.upper), np.maximum(hi, near.lower))
         damping = 2.0 ** (count - _PATIENCE) if count >= _PATIENCE else 0.0
         models = local_models(horizon, points, damping)
         plan, programme, optimum = cheapest_plan(horizon, near, models, plan)
-        moved = [
-            move_to(own, model.point, p) for own, model, p in zip(horizon.periods, models, plan)
-        ]
+        moved = move_to(horizon, [model.point for model in models], plan)
         points = _priced(moved, models, optimum.multipliers)
-        if not is_narrowed:
-            bound = optimum.lower_bound if segments.simple.all() and not damping else None
         cost, last_cost = horizon.cost(plan), cost
         is_steady = abs(cost - last_cost) <= _COST_TOLERANCE * scale.gap_base(cost)
-        # Charging and discharging at once would burn energy: keep such a store to one direction.
-        cycles = cycled_mw(horizon, optimum.x) > _POWER_TOLERANCE * scale.power_mw
-        if cycles.any() and (is_steady or is_narrowed or damping):
-            lo = np.where(cycles & (plan.ravel() > 0), 0.0, lo)
-            hi = np.where(cycles & (plan.ravel() <= 0), 0.0, hi)
-            is_narrowed = True
-        elif is_steady and all(_agrees(point, scale) for point in points):
+        if is_steady and all(_agrees(point, scale) for point in points):
             break
     if optimum.lower_bound is None:
         points = _priced(points, models, market_multipliers(programme, optimum, scale))
-    return Course(plan, points, bound)
+    bound = optimum.lower_bound if segments.simple.all() and not damping else None
+    cycles = cycled_mw(horizon, optimum.x) > _POWER_TOLERANCE * scale.power_mw
+    return Course(plan, points, bound), cycles
+
+
+def _one_way(curves: Curves, plan: Floats, cells: Bools) -> Curves:
+    """The curves, with these cells kept on the side of 0 that the plan has them on."""
+    gives = (plan.ravel() > 0) | (curves.lower > 0)
+    lo, hi = np.where(cells & gives, 0.0, -np.inf), np.where(cells & ~gives, 0.0, np.inf)
+    return within(curves, np.minimum(lo, curves.upper), hi)
 
 
 def local_models(
@@ -109,8 +126,12 @@ def _priced(
     return [replace(point, multipliers=own) for point, own in zip(points, by_period)]
 
 
-def move_to(period: Period, point: Point, row: Floats) -> Point:
-    """The power flow at a plan's row, or as far towards it as converges."""
+def move_to(horizon: Horizon, points: Sequence[Point], plan: Floats) -> list[Point]:
+    """Each period's power flow at the plan, or as far towards it as converges."""
+    return [_moved(*own) for own in zip(horizon.periods, points, plan)]
+
+
+def _moved(period: Period, point: Point, row: Floats) -> Point:
     p, flow = row[period.units], point.flow
     for part in (1.0, 0.5, 0.25, 0.1):
         if found := period.network.flow(p + (1 - part) * (flow.p - p), flow):
