@@ -37,7 +37,6 @@ _UNDECLARED_OPTIONS = (
 _KNOWN_OPTIONS = [*list(inspect.signature(pp.runpp).parameters)[1:-1], *_UNDECLARED_OPTIONS]
 # These make `runpp` skip changes to the net, or its result tables.
 _SHORTCUTS = ("recycle", "only_v_results")
-MORE_ITERATIONS = 50
 
 
 def option_findings(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:
@@ -55,8 +54,8 @@ def chosen(net: Net, pf_options: Mapping[str, Any], name: str) -> Any:
     return pf_options.get(name, net.get("user_pf_options", {}).get(name))
 
 
-def run_ac(net: Net, pf_options: Mapping[str, Any], patient: bool = False) -> bool:
-    """Run `runpp`, with more iterations if `patient`. Returns whether it converged."""
+def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
+    """Run `runpp`, and return whether it converged."""
     # pandapower's own kernels compile for seconds in every process, and save milliseconds.
     options: dict[str, Any] = {"numba": False} if chosen(net, pf_options, "numba") is None else {}
     options |= pf_options
@@ -64,8 +63,6 @@ def run_ac(net: Net, pf_options: Mapping[str, Any], patient: bool = False) -> bo
         options["run_control"] = True
     if chosen(net, pf_options, "distributed_slack") and numbers(net.gen, "slack_weight", 0).any():
         options["lightsim2grid"] = False  # It fails on weighted gens.
-    if patient:
-        options["max_iteration"] = MORE_ITERATIONS
     # `runpp` would let the net's options beat an argument that equals its default.
     stored = net.get("user_pf_options", {})
     net["user_pf_options"] = {name: stored[name] for name in stored if name not in options}

@@ -114,5 +114,5 @@ class RecyclingWorkspace(Workspace):
         if self.options.losses == "kron":  # It takes other elements' outputs from the tables.
             units = {(unit.et, unit.element) for unit in self.units}
             return units.issuperset(stored.read_loss_coefficients(net)[0])
-        is_plain = used["algorithm"] == "nr" and not self.needs_patience
+        is_plain = used["algorithm"] == "nr" and self.advice is None
         return not self.is_ac or (is_plain and not any(map(used.get, _ADAPTIVE_OPTIONS)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import Finding, InputError, raise_errors
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Complexes, Floats, Ints
 from ..model.options import Options
 from ..model.units import Unit, signs
 from . import internals, loadflow
@@ -20,6 +20,8 @@ from .kron_losses import formula_for
 from .network import GridNetwork
 from .slacks import Slacks, find_slacks, imbalance_shares_mw
 from .tables import Net, by_table, flags, numbers, of_units
+
+_MORE_ITERATIONS = 50
 
 
 class Workspace:
@@ -34,10 +36,12 @@ class Workspace:
         self.options, self.pf_options = options, dict(options.pf_options or {})
         self.units, self.other_costs, self.findings = reading
         self.is_ac = options.losses == "ac"
-        self.needs_patience = self.has_ac_solution = False
-        self._has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
+        self.has_ac_solution = False
+        # What `runpp` needed, beyond the user's options, to converge the last time.
+        self.advice: str | None = None
+        self.has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
         self._is_surveyed = False
-        self.net = internals.working_copy(net, deep=self._has_controllers)
+        self.net = internals.working_copy(net, deep=self.has_controllers)
         for et, _, rows in by_table(self.net, self.units):
             if et != "ext_grid" and np.isnan(setpoints := numbers(self.net[et], "p_mw")).any():
                 setpoints[rows] = np.nan_to_num(setpoints[rows])
@@ -49,16 +53,24 @@ class Workspace:
         """Run the load flow that `losses` asks for, and return whether it converged."""
         if not self.is_ac:
             return self.run_dc_load_flow()
-        self.has_ac_solution = False
-        self.needs_patience = not loadflow.run_ac(self.net, self.pf_options)
-        if self.needs_patience and (
-            self._chosen(self.net, "max_iteration") not in (None, "auto")
-            or not loadflow.run_ac(self.net, self.pf_options, patient=True)
-        ):
-            return False
-        self.has_ac_solution = True
-        self._survey()
-        return True
+        if self._run_ac({}, advice=None):
+            return True
+        more = {"max_iteration": _MORE_ITERATIONS}
+        is_left_to_us = self._chosen(self.net, "max_iteration") in (None, "auto")
+        return is_left_to_us and self._run_ac(more, f"max_iteration={_MORE_ITERATIONS}")
+
+    def run_load_flow_from(self, voltage: Complexes) -> bool:
+        """Run the AC load flow from these voltages, by position, where its own start fails."""
+        by_bus = np.append(voltage, 1.0)[self.layout.position(self.net.bus.index)]
+        start = {"init_vm_pu": np.abs(by_bus), "init_va_degree": np.angle(by_bus, deg=True)}
+        return self._run_ac({"init": "auto", **start}, 'init="results"')
+
+    def _run_ac(self, extra: dict[str, object], advice: str | None) -> bool:
+        self.has_ac_solution = loadflow.run_ac(self.net, self.pf_options | extra)
+        if self.has_ac_solution:
+            self.advice = advice
+            self._survey()
+        return self.has_ac_solution
 
     def run_dc_load_flow(self) -> bool:
         self.has_ac_solution = False
@@ -72,11 +84,10 @@ class Workspace:
 
     def warnings(self) -> list[Finding]:
         """What the user should know about the net, and about its last load flow."""
-        slow = (
-            "the load flow needs more iterations than pandapower allows by default; "
-            f"reproduce it with runpp(net, max_iteration={loadflow.MORE_ITERATIONS})"
-        )
-        return [*self.findings, *[Finding(slow, severity="warning")] * self.needs_patience]
+        if self.advice is None:
+            return [*self.findings]
+        message = f"runpp does not converge unaided; reproduce it with runpp(net, {self.advice})"
+        return [*self.findings, Finding(message, severity="warning")]
 
     def outputs(self) -> Floats:
         """Every unit's injection in the last load flow."""
@@ -125,7 +136,7 @@ class Workspace:
         """Give the user's net the setpoints and the results, all at once."""
         self.net["res_cost"] = cost
         self.net.res_bus["lam_p"] = prices
-        changed = list(self.net) if self._has_controllers else [unit.et for unit in self.units]
+        changed = list(self.net) if self.has_controllers else [unit.et for unit in self.units]
         if self.options.voltage == "optimize" and len(net.dcline):
             changed.append("dcline")
         internals.adopt(net, self.net, set(changed))

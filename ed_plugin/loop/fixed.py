@@ -9,6 +9,7 @@ import numpy as np
 from ..assess import Proof
 from ..errors import ConvergenceError
 from ..explain import explained, require_bounded
+from ..grid.ac import AcNetwork
 from ..grid.branches import branch_overloads
 from ..grid.network import GridNetwork
 from ..grid.prices import price_network
@@ -44,7 +45,7 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Outcom
         require_bounded(workspace.units, point.plan, unlimited)
         setpoints = np.where(network.is_slack, point.flow.p, point.plan)
         workspace.write(setpoints)
-        if not workspace.run_load_flow():
+        if not (workspace.run_load_flow() or _converges_from(point, network, workspace)):
             raise ConvergenceError(
                 "pandapower's load flow does not converge at the cheapest dispatch, which is close "
                 "to voltage collapse. Limit the branches, or try other pf_options."
@@ -88,6 +89,12 @@ def _solve(
         if workspace.is_ac:  # Far too much load shows first as a power flow that diverges.
             dispatch_lossless(workspace, spread=True)
         raise
+
+
+def _converges_from(point: Point, network: GridNetwork, workspace: Workspace) -> bool:
+    return isinstance(network, AcNetwork) and workspace.run_load_flow_from(
+        network.voltage(point.flow.state)
+    )
 
 
 def is_confirmed(workspace: Workspace, network: GridNetwork, point: Point) -> bool:

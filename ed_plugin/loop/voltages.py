@@ -53,7 +53,8 @@ def dispatch_with_voltages(net: Net, workspace: Workspace, monitor: Monitor) -> 
         Workspace(net, workspace.options), Monitor(monitor.remaining_s)
     )
     if best is None:
-        message = "Ipopt found no optimum, so the voltages are the net's own"
+        when = " within the time limit" if monitor.is_overdue else ""
+        message = f"Ipopt found no optimum{when}, so the voltages are the net's own"
         plain.workspace.findings.append(Finding(message, severity="warning"))
     elif not plain.validation.ok or (
         best.validation.ok and best.validation.cost <= plain.validation.cost
@@ -79,12 +80,13 @@ def _optimize(workspace: Workspace, fixed: Point | None, monitor: Monitor) -> Ou
         plan = optimum.state.controls[: len(workspace.units)]
         require_bounded(workspace.units, plan, task.unlimited_mw)
         model.write(optimum.state)
-        if not workspace.run_load_flow():
+        if not (workspace.run_load_flow() or workspace.run_load_flow_from(optimum.state.voltage)):
             raise ConvergenceError(
                 "pandapower's load flow does not converge at the optimised setpoints, which are "
                 "close to voltage collapse. Tighten min_vm_pu, or try other pf_options."
             )
-        if np.abs(workspace.outputs() - plan).max() <= 10 * tolerance_mw(workspace):
+        is_reproduced = np.abs(workspace.outputs() - plan).max() <= 10 * tolerance_mw(workspace)
+        if is_reproduced or not workspace.has_controllers:
             break
     pricing = _pricing(workspace, model, optimum)
     return Outcome(workspace, validate(workspace, plan), pricing, Proof(None, "local", task.scale))
@@ -108,13 +110,13 @@ def _search(
     start = model.present_state()
     if flat is not None:
         start = _with_outputs(start._replace(voltage=flat.voltage), flat.controls)
-    solver, relaxed = _relax(model, task, start)
+    solver, relaxed = _relax(model, task, start, monitor)
     # A DC line set to 0 has no direction yet; one that stays idle may serve the other way.
     is_open = numbers(workspace.net.dcline, "p_mw") == 0
     if backward := [row for row in model.idle_lines(relaxed.state) if is_open[row]]:
         with suppress(ConvergenceError):
             turned = FullModel(workspace, backward)
-            other, found = _relax(turned, task, relaxed.state)
+            other, found = _relax(turned, task, relaxed.state, monitor)
             if is_better(found, relaxed, task.scale):
                 model, solver, relaxed = turned, other, found
     monitor.finish_stage(
@@ -125,8 +127,12 @@ def _search(
     return model, _alternate(workspace, task, model, solver, relaxed, fixed, monitor)
 
 
-def _relax(model: FullModel, task: Task, start: AcState) -> tuple[OptimalFlow, AcOptimum]:
-    solver = OptimalFlow(model.model, model.curves(task.curves, task.unlimited_mw), task.scale)
+def _relax(
+    model: FullModel, task: Task, start: AcState, monitor: Monitor
+) -> tuple[OptimalFlow, AcOptimum]:
+    solver = OptimalFlow(
+        model.model, model.curves(task.curves, task.unlimited_mw), task.scale, monitor
+    )
     if (relaxed := solver.relaxed(start)) is None:
         raise ConvergenceError(
             "Ipopt found no voltages at which the units can supply the load, even with the "

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..model.arrays import Floats
 from ..model.curves import Curves, unit_costs
+from ..model.monitor import Monitor
 from ..model.optimal_flow import AcModel, AcOptimum, AcState
 from ..model.problem import Scale
 
@@ -27,18 +28,40 @@ _SETTINGS = {
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0.0,
-    "mu_strategy": "adaptive",
-    "max_iter": 300,
+    "expect_infeasible_problem": "yes",
+    "max_iter": 500,
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+# Ipopt finds the least violation much sooner than it gives up on hard limits.
+_ITERATIONS_WITH_HARD_LIMITS = 100
 
 
 class _Rows(NamedTuple):
     values: Any
     lower: Floats
     upper: Floats
+
+
+class _Watch(ca.Callback):
+    """Asked after each iteration whether Ipopt must stop."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        super().__init__()
+        self._monitor, self.iterations_left = monitor, 0.0
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[bool]:
+        self.iterations_left -= 1
+        return [self.iterations_left < 0 or self._monitor.is_overdue]
 
 
 class AcProgramme:
@@ -48,7 +71,9 @@ class AcProgramme:
     each limit. With the excesses held at 0 the limits are hard.
     """
 
-    def __init__(self, model: AcModel, slots: Floats, scale: Scale, penalty: float) -> None:
+    def __init__(
+        self, model: AcModel, slots: Floats, scale: Scale, penalty: float, monitor: Monitor
+    ) -> None:
         self._model, self._scale, self._slots = model, scale, slots
         self._base = _POWER_BASE * scale.power_mw
         self._owner = np.repeat(np.arange(len(slots)), slots)
@@ -68,8 +93,9 @@ class AcProgramme:
             "f": cost,
             "g": ca.vertcat(*(rows.values for rows in self._rows)),
         }
-        options = {"ipopt": _SETTINGS, "print_time": False, "show_eval_warnings": False}
-        self._solver = ca.nlpsol("opf", "ipopt", programme, options | {"calc_lam_p": False})
+        self._watch = _Watch(monitor)
+        options = {"ipopt": _SETTINGS, "iteration_callback": self._watch, **_QUIET}
+        self._solver = ca.nlpsol("opf", "ipopt", programme, options)
         self._iterations = 0
 
     def solve(self, curves: Curves, start: AcState, expects_violation: bool) -> AcOptimum | None:
@@ -108,6 +134,9 @@ class AcProgramme:
         angle_bounds = (np.where(is_reference, angle, side * np.inf) for side in (-1, 1))
         vm_bounds = (np.where(is_free, limit, buses.held_vm_pu) for limit in _VM_RANGE)
         lower, upper = map(np.concatenate, zip((lo, hi), angle_bounds, vm_bounds, (least, most)))
+        self._watch.iterations_left = (
+            np.inf if np.isinf(most).any() else _ITERATIONS_WITH_HARD_LIMITS
+        )
         answer = self._solver(
             x0=np.concatenate((np.zeros(count), angle, np.abs(start.voltage), least)),
             p=np.concatenate((origin / self._base, slopes, bends)),

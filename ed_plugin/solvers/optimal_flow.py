@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.curves import Curves, unit_costs
+from ..model.monitor import Monitor
 from ..model.optimal_flow import AcModel, AcOptimum, AcState
 from ..model.problem import Scale
 from .relief import relief_price
@@ -28,13 +29,15 @@ def require_ipopt() -> None:
 class OptimalFlow:
     """Local optima of one AC model. `curves` prices every control."""
 
-    def __init__(self, model: AcModel, curves: Curves, scale: Scale) -> None:
+    def __init__(self, model: AcModel, curves: Curves, scale: Scale, monitor: Monitor) -> None:
         from .ipopt import AcProgramme
 
         self._curves, self._scale, self._segments = curves, scale, cut_into_segments(curves)
         self.is_convex = bool(self._segments.simple.all())
         slots = np.where(self._segments.simple, np.diff(curves.first), 2)
-        self._programme = AcProgramme(model, slots, scale, 10 * relief_price(curves, scale))
+        self._programme = AcProgramme(
+            model, slots, scale, 10 * relief_price(curves, scale), monitor
+        )
 
     def relaxed(self, start: AcState) -> AcOptimum | None:
         """The optimum with each unit's whole range and a convex sketch of its cost."""
