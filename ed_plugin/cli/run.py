@@ -69,7 +69,8 @@ def _present_state(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The dispatch repeats those that matter to it.
-            return validate_dispatch(source.net, losses=losses, pf_options=options["pf_options"])
+            shared = {name: options[name] for name in ("voltage", "pf_options")}
+            return validate_dispatch(source.net, losses=losses, **shared)
     except DispatchError as error:
         return error
 
@@ -77,7 +78,9 @@ def _present_state(
 def with_every_warning(result: Result, warned: list[str]) -> Result:
     """What was said while the files were read belongs in the record too."""
     known = set(map(str, result.findings))
-    others: list[Finding] = [Finding(text, severity="warning") for text in warned if text not in known]
+    others: list[Finding] = [
+        Finding(text, severity="warning") for text in warned if text not in known
+    ]
     return replace(result, findings=(*others, *result.findings))
 
 

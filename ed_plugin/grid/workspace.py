@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -65,7 +66,7 @@ class Workspace:
         start = {"init_vm_pu": np.abs(by_bus), "init_va_degree": np.angle(by_bus, deg=True)}
         return self._run_ac({"init": "auto", **start}, 'init="results"')
 
-    def _run_ac(self, extra: dict[str, object], advice: str | None) -> bool:
+    def _run_ac(self, extra: dict[str, Any], advice: str | None) -> bool:
         self.has_ac_solution = loadflow.run_ac(self.net, self.pf_options | extra)
         if self.has_ac_solution:
             self.advice = advice
