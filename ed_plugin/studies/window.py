@@ -237,8 +237,9 @@ class _Window:
         }
         limits = " and ".join(f"{kind} {listing(held)}" for kind, held in holds.items() if held)
         side = "short" if unserved.amount_mw > 0 else "too high"
+        miss = "off the demand" if math.isnan(size) else f"{amount} {side}"  # NaN: out of time.
         return InfeasibleError(
-            f"Generation is {amount} {side}: after the steps before it, {limits} allow no closer "
+            f"Generation is {miss}: after the steps before it, {limits} allow no closer "
             "match. Raise these limits, add a flexible unit, or smooth the load.",
             size,
         )

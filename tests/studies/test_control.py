@@ -4,6 +4,7 @@ import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl, run_control
+from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from studies.study_nets import add_storage, one_bus
 
@@ -80,3 +81,17 @@ def test_a_bad_option_adds_no_controller():
     with pytest.raises(ed.InputError, match="did you mean 'losses'"):
         ed.DispatchControl(net, loses="none")
     assert net.controller.empty
+
+
+def test_it_dispatches_again_after_another_controller_has_changed_the_net():
+    class Shedding(Controller):
+        def is_converged(self, net):
+            return net.load.p_mw[0] <= 60
+
+        def control_step(self, net):
+            net.load["p_mw"] = 60.0
+
+    net = one_bus((0, 50, 10), (0, 30, 20))
+    Shedding(net, initial_run=False)
+    follow(net, [75.0])
+    assert run(net, range(1))["res_gen.p_mw"].loc[0].tolist() == pytest.approx([50, 10])
