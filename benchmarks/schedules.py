@@ -6,8 +6,6 @@ python benchmarks/schedules.py [--steps 8760] [--seeds 1]
 from __future__ import annotations
 
 import argparse
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -17,6 +15,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pandas as pd
+from memory import peak_memory
 from threadpoolctl import threadpool_limits
 
 import ed_plugin as ed
@@ -88,13 +87,11 @@ def show_speed(steps: int) -> None:
 
     time_s(2)  # Loads the compiled kernels.
     opf, short, long = runopp_time_s(synthetic_loads(net, 24)), time_s(steps // 10), time_s(steps)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"\ncase118 with synthetic loads; runopp takes {1e3 * opf:.0f} ms a step")
     for count, spent in ((steps // 10, short), (steps, long)):
         step = f"{1e3 * spent / count:.1f} ms a step, 1/{opf * count / spent:.0f} of runopp"
         print(f"{count:>6} steps: {spent:.1f} s, {step}")
-    print(f"Ten times the steps take {long / short:.1f} times as long; peak {peak_mb:.0f} MB")
+    print(f"Ten times the steps take {long / short:.1f} times as long; peak {peak_memory()}")
     print(f"Two workers are {long / time_s(steps, workers=2):.2f} times as fast as one", flush=True)
 
 

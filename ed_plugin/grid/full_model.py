@@ -11,7 +11,7 @@ from scipy import sparse
 from ..model.arrays import Floats
 from ..model.curves import Curves, Piece, pack_curves
 from ..model.optimal_flow import AcModel, AcState, Buses, Controls, Currents
-from ..model.units import Unit, signs
+from ..model.units import NO_LIMIT_MW, Unit, signs
 from . import internals
 from .branches import NO_ENDS, limited_ends
 from .links import reactive_links, slack_links
@@ -44,19 +44,17 @@ class FullModel:
         controls = self._controls()
         self.model = AcModel(self._buses(controls), controls, self._currents())
 
-    def curves(self, of_units: Curves, unlimited: float) -> Curves:
+    def curves(self, of_units: Curves) -> Curves:
         """The units' curves, and after them those of the other controls."""
         costs, extra = self._workspace.other_costs, []
         for source in self._sources:
             lo, hi = (-math.inf, math.inf) if source.vm_column else source.q_range
             pieces = cost_pieces(costs, source.et, source.element, "q")
-            extra.append(_clipped(pieces, lo, hi, unlimited))
+            extra.append(_clipped(pieces, lo, hi))
         for line in self.transfers:
             lo, hi = sorted(map(line.from_mw, (LEAST_TRANSFER_MW, line.max_p_mw)))
-            extra.append(
-                _clipped(cost_pieces(costs, "dcline", line.element, "p"), lo, hi, unlimited)
-            )
-        extra += [[Piece(-unlimited, unlimited)]] * len(self._xward_buses)
+            extra.append(_clipped(cost_pieces(costs, "dcline", line.element, "p"), lo, hi))
+        extra += [[Piece(-NO_LIMIT_MW, NO_LIMIT_MW)]] * len(self._xward_buses)
         return pack_curves([*map(of_units.of, range(of_units.size)), *extra])
 
     def present_state(self) -> AcState:
@@ -181,9 +179,9 @@ class FullModel:
         )
 
 
-def _clipped(costs: tuple[Piece, ...], lo: float, hi: float, unlimited: float) -> list[Piece]:
+def _clipped(costs: tuple[Piece, ...], lo: float, hi: float) -> list[Piece]:
     return Unit("", 0, "", lo, hi, costs).pieces(
-        max(lo, min(-unlimited, hi)), min(hi, max(unlimited, lo))
+        max(lo, min(-NO_LIMIT_MW, hi)), min(hi, max(NO_LIMIT_MW, lo))
     )
 
 

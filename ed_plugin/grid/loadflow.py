@@ -43,6 +43,10 @@ def option_findings(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding
     for name in pf_options:
         if name not in _KNOWN_OPTIONS:
             yield unknown_option(name, _KNOWN_OPTIONS, "entry of pf_options")
+    is_shared = chosen(net, pf_options, "distributed_slack") and _has_weighted_gens(net)
+    if is_shared and chosen(net, pf_options, "enforce_p_lims"):
+        message = "would clip the setpoints that make up for a distributed slack; switch it off"
+        yield Finding(f"{message}, as the dispatch keeps the limits", column="enforce_p_lims")
     for name in _SHORTCUTS:
         if net.get("user_pf_options", {}).get(name):
             message = "a dispatch is validated by a whole load flow; remove this option"
@@ -61,7 +65,7 @@ def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
     options |= pf_options
     if chosen(net, pf_options, "run_control"):
         options["run_control"] = True
-    if chosen(net, pf_options, "distributed_slack") and numbers(net.gen, "slack_weight", 0).any():
+    if chosen(net, pf_options, "distributed_slack") and _has_weighted_gens(net):
         options["lightsim2grid"] = False  # It fails on weighted gens.
     # `runpp` would let the net's options beat an argument that equals its default.
     stored = net.get("user_pf_options", {})
@@ -70,6 +74,10 @@ def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
         return _run(pp.runpp, net, options)
     finally:
         net["user_pf_options"] = stored
+
+
+def _has_weighted_gens(net: Net) -> bool:
+    return bool(numbers(net.gen, "slack_weight", 0).any())
 
 
 def run_dc(net: Net, pf_options: Mapping[str, Any]) -> None:

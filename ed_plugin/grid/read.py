@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..errors import Finding, raise_errors
+from ..errors import Finding, InputError, raise_errors
 from ..model.checks import Fault, parse_zones, unit_faults
 from ..model.curves import Piece
 from ..model.units import UNIT_TABLES, Unit
@@ -148,6 +149,18 @@ def held_at(unit: Unit, p_mw: float) -> Unit:
     is_covered = nearest.lo <= p_mw <= nearest.hi
     costs = unit.costs if is_covered else (nearest._replace(lo=p_mw, hi=p_mw),)
     return Unit(unit.et, unit.element, unit.name, p_mw, p_mw, costs)
+
+
+def within_clipping(net: Net, unit: Unit) -> Unit:
+    """The unit under `enforce_p_lims`, which clips a setpoint to the limits before it is scaled."""
+    if unit.et not in ("gen", "sgen") or unit.min_p_mw == unit.max_p_mw:
+        return unit
+    scaling = net[unit.et].at[unit.element, "scaling"]
+    lo, hi = sorted((unit.min_p_mw * scaling, unit.max_p_mw * scaling))
+    if lo > unit.max_p_mw or hi < unit.min_p_mw:
+        message = "with enforce_p_lims, no setpoint gives an output within the unit's limits"
+        raise InputError(Finding(message, unit.et, unit.element, "scaling"))
+    return replace(unit, min_p_mw=max(unit.min_p_mw, lo), max_p_mw=min(unit.max_p_mw, hi))
 
 
 def _duplicate_findings(rows: list[CostRow]) -> Iterator[Finding]:

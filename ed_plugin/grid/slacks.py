@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import Finding, InputError
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Bools, Floats, Ints
 from ..model.units import Unit
 from .check import is_live, is_slack
 from .internals import Layout, options_used
-from .tables import Net, numbers, of_units
+from .tables import Net, flags, numbers, of_units
 
 
 class Slacks(NamedTuple):
@@ -58,11 +59,13 @@ def find_slacks(
 def _distributed(
     net: Net, layout: Layout, units: Sequence[Unit], buses: Ints, weights: Floats, islands: Ints
 ) -> Slacks:
-    """Gens' setpoints can make up for their share, so only ext_grids and xwards have to follow."""
+    """Gens' setpoints can make up for their share, unless they are not controllable."""
     reference = layout.slack_buses[:1]
     slack_units = np.flatnonzero([unit.et == "ext_grid" for unit in units])
     shares = weights[slack_units]
     if shares.any():
+        slack_units = np.union1d(slack_units, np.flatnonzero(_is_fixed_with_share(net, units)))
+        shares = weights[slack_units]
         live = is_live(net, "xward") & (layout.position(net.xward["bus"]) >= 0)
         at = np.append(buses[slack_units], layout.position(net.xward["bus"])[live])
         spread = np.append(shares, numbers(net.xward, "slack_weight", 0.0)[live])
@@ -75,6 +78,26 @@ def _distributed(
     entries = (at, np.repeat(reference, len(at)), spread / spread.sum())
     unit_references = np.repeat(reference, len(slack_units))
     return Slacks(reference, entries, slack_units, unit_references, shares / spread.sum(), islands)
+
+
+def with_shares_of_imbalance(net: Net, units: Sequence[Unit]) -> list[Unit]:
+    """Under a distributed slack, a fixed gen with a weight moves, within any limits that it has."""
+    if not _weights(net, units)[[unit.et == "ext_grid" for unit in units]].any():
+        return list(units)
+    lo = of_units(net, units, lambda et: numbers(net[et], "min_p_mw", -np.inf))
+    hi = of_units(net, units, lambda et: numbers(net[et], "max_p_mw", np.inf))
+    moves = _is_fixed_with_share(net, units)
+    return [
+        replace(unit, min_p_mw=lo[i], max_p_mw=hi[i]) if moves[i] else unit
+        for i, unit in enumerate(units)
+    ]
+
+
+def _is_fixed_with_share(net: Net, units: Sequence[Unit]) -> Bools:
+    is_fixed = of_units(
+        net, units, lambda et: ~flags(net[et], "controllable", True) & (et == "gen")
+    )
+    return is_fixed * _weights(net, units) != 0
 
 
 def imbalance_shares_mw(net: Net, units: Sequence[Unit], p: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,15 @@ from .dc import DcNetwork, KronNetwork
 from .findings import dead_part_findings, read_and_check
 from .kron_losses import formula_for
 from .network import GridNetwork
-from .slacks import Slacks, find_slacks, imbalance_shares_mw
+from .read import within_clipping
+from .slacks import Slacks, find_slacks, imbalance_shares_mw, with_shares_of_imbalance
 from .tables import Net, by_table, flags, numbers, of_units
 
 _MORE_ITERATIONS = 50
+_BESIDE_A_SLACK = (
+    "shares its bus with another slack, so its output is left to the load flow and no optimum is "
+    "claimed; set slack=False to have it dispatched"
+)
 
 
 class Workspace:
@@ -41,14 +45,13 @@ class Workspace:
         # What `runpp` needed, beyond the user's options, to converge the last time.
         self.advice: str | None = None
         self.has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
-        self._is_surveyed = False
+        self._is_surveyed, self.sets_every_unit = False, True
         self.net = internals.working_copy(net, deep=self.has_controllers)
         for et, _, rows in by_table(self.net, self.units):
             if et != "ext_grid" and np.isnan(setpoints := numbers(self.net[et], "p_mw")).any():
                 setpoints[rows] = np.nan_to_num(setpoints[rows])
                 self.net[et]["p_mw"] = setpoints
-        if self.is_ac and self._chosen(net, "enforce_p_lims"):
-            self.units = [self._within_clipping(unit) for unit in self.units]
+        self.units = self._as_the_load_flow_has_them(self.units)
 
     def run_load_flow(self) -> bool:
         """Run the load flow that `losses` asks for, and return whether it converged."""
@@ -82,6 +85,11 @@ class Workspace:
     @property
     def gross_load_mw(self) -> float:
         return float(np.abs(self.layout.load_mw).sum())
+
+    @property
+    def turnover_mw(self) -> float:
+        """The load, and what losses, DC lines and flows between slacks ask of the units."""
+        return self.gross_load_mw + float(np.abs(np.nan_to_num(self.outputs())).sum())
 
     def warnings(self) -> list[Finding]:
         """What the user should know about the net, and about its last load flow."""
@@ -154,14 +162,19 @@ class Workspace:
     def _takes_setpoint(self, et: str) -> np.ndarray:
         table = self.net[et]
         takes = flags(table, "controllable", et == "gen")
-        if et == "gen" and self._chosen(self.net, "distributed_slack") and self.is_ac:
-            return np.ones(len(table), bool)  # Even a fixed gen must make up for its share.
-        if et == "gen" and (is_slack := flags(table, "slack", False)).any():
-            # Where slacks share a bus, a setpoint would shift the split that was planned with.
-            buses = self._positions("gen")
-            slack_buses = np.append(buses[is_slack], self._positions("ext_grid"))
-            takes &= ~is_slack | ((buses[:, None] == slack_buses).sum(axis=1) == 1)
-        return takes
+        return takes & ~self._is_beside_a_slack() if et == "gen" else takes
+
+    def _is_beside_a_slack(self) -> np.ndarray:
+        """For each gen, whether it is one of several slacks on a bus.
+
+        How its setpoint shifts their split depends on how `runpp` starts, so it is left alone.
+        """
+        is_slack = flags(self.net.gen, "slack", False)
+        if not is_slack.any() or (self.is_ac and self._chosen(self.net, "distributed_slack")):
+            return np.zeros(len(is_slack), bool)
+        buses = self._positions("gen")
+        slack_buses = np.append(buses[is_slack], self._positions("ext_grid"))
+        return is_slack & (buses >= 0) & ((buses[:, None] == slack_buses).sum(axis=1) > 1)
 
     def _positions(self, et: str) -> Ints:
         table = self.net[et]
@@ -174,15 +187,17 @@ class Workspace:
             self._is_surveyed = True
             cut_off = [unit for unit, bus in zip(self.units, buses, strict=True) if bus < 0]
             self.findings += dead_part_findings(self.net, self.layout, cut_off)
+            unset = self.net.gen.index[self._is_beside_a_slack()]
+            self.findings += [Finding(_BESIDE_A_SLACK, "gen", i, "slack", "warning") for i in unset]
+            self.sets_every_unit = not len(unset)
         self.units = [unit for unit, bus in zip(self.units, buses, strict=True) if bus >= 0]
         self.buses = buses[buses >= 0]
         if not self.units:
             raise InputError(Finding("no unit is connected to a slack", "ext_grid"))
 
-    def _within_clipping(self, unit: Unit) -> Unit:
-        """`enforce_p_lims` clips a setpoint to the limits before it is scaled."""
-        if unit.et not in ("gen", "sgen") or unit.min_p_mw == unit.max_p_mw:
-            return unit
-        scaling = self.net[unit.et].at[unit.element, "scaling"]
-        lo, hi = sorted((unit.min_p_mw * scaling, unit.max_p_mw * scaling))
-        return replace(unit, min_p_mw=max(unit.min_p_mw, lo), max_p_mw=min(unit.max_p_mw, hi))
+    def _as_the_load_flow_has_them(self, units: list[Unit]) -> list[Unit]:
+        if self.is_ac and self._chosen(self.net, "enforce_p_lims"):
+            units = [within_clipping(self.net, unit) for unit in units]
+        if self.is_ac and self._chosen(self.net, "distributed_slack"):
+            units = with_shares_of_imbalance(self.net, units)
+        return units

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ..assess import Proof
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, Finding, InputError, listing
 from ..explain import explained, require_bounded
 from ..grid.ac import AcNetwork
 from ..grid.branches import branch_overloads
@@ -47,11 +48,15 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Outcom
         workspace.write(setpoints)
         if not (workspace.run_load_flow() or _converges_from(point, network, workspace)):
             raise ConvergenceError(
-                "pandapower's load flow does not converge at the cheapest dispatch, which is close "
-                "to voltage collapse. Limit the branches, or try other pf_options."
+                "pandapower's load flow does not converge at the cheapest dispatch. Either its "
+                "options are too strict, or that is close to voltage collapse: limit the branches."
             )
         if is_confirmed(workspace, network, point):
             break
+    else:
+        workspace.findings.append(_disagreement(workspace, point))
+    if not workspace.sets_every_unit:
+        point = replace(point, lower_bound=None)
     multipliers = market_multipliers(network, curves, scale, point)
     pricing = price_network(workspace.net, network, point.flow, point.cuts, multipliers)
     proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", scale)
@@ -87,8 +92,19 @@ def _solve(
             return solve_on_network(network, curves, scale, start, options, monitor)
     except ConvergenceError:
         if workspace.is_ac:  # Far too much load shows first as a power flow that diverges.
-            dispatch_lossless(workspace, spread=True)
+            with suppress(InputError):
+                dispatch_lossless(workspace, spread=True)
         raise
+
+
+def _disagreement(workspace: Workspace, point: Point) -> Finding:
+    is_off = np.abs(measured_outputs(workspace) - point.flow.p) > tolerance_mw(workspace)
+    where = listing([workspace.units[i].label for i in np.flatnonzero(is_off).tolist()])
+    message = (
+        f"the load flow keeps departing from the plan at {where or 'some branches'}, so this "
+        "dispatch may be far from the cheapest; a controller may be overwriting setpoints"
+    )
+    return Finding(message, severity="warning")
 
 
 def _converges_from(point: Point, network: GridNetwork, workspace: Workspace) -> bool:

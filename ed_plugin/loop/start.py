@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, InputError
 from ..explain import explained
 from ..grid.workspace import Workspace
 from ..model.arrays import Floats
@@ -22,7 +22,10 @@ def find_start(workspace: Workspace) -> None:
     if workspace.run_load_flow():
         return
     for spread in (True, False):
-        workspace.write(dispatch_lossless(workspace, spread))
+        try:
+            workspace.write(dispatch_lossless(workspace, spread))
+        except InputError:  # `rundcpp` refuses some elements that `runpp` takes.
+            break
         if workspace.run_load_flow():
             return
     raise ConvergenceError(

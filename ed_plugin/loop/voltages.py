@@ -73,7 +73,9 @@ def _optimize(workspace: Workspace, fixed: Point | None, monitor: Monitor) -> Ou
     """Controllers can change the grid under an optimum, so the model is built until it holds."""
     for _ in range(_MOST_MODELS):
         start = _prepare(workspace)
-        task = task_of(workspace)
+        task = task_of(
+            workspace, trade_mw=float(numbers(workspace.net.dcline, "max_p_mw", 0).sum())
+        )
         if workspace.options.method == "lambda":
             task = task._replace(curves=without_ripple_and_zones(task.curves))
         model, optimum = _search(workspace, task, start, fixed, monitor)
@@ -130,9 +132,7 @@ def _search(
 def _relax(
     model: FullModel, task: Task, start: AcState, monitor: Monitor
 ) -> tuple[OptimalFlow, AcOptimum]:
-    solver = OptimalFlow(
-        model.model, model.curves(task.curves, task.unlimited_mw), task.scale, monitor
-    )
+    solver = OptimalFlow(model.model, model.curves(task.curves), task.scale, monitor)
     if (relaxed := solver.relaxed(start)) is None:
         raise ConvergenceError(
             "Ipopt found no voltages at which the units can supply the load, even with the "

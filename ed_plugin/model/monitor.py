@@ -40,6 +40,7 @@ class Monitor:
         self.stages: list[Stage] = []
         self.history: list[Round] = []
         self.interrupted = False
+        self.most_nodes = math.inf
         self._callback = callback
         self._started = self._stage_started = clock()
         self._deadline = self._started + (math.inf if time_limit_s is None else time_limit_s)
@@ -83,3 +84,12 @@ class Monitor:
             yield
         finally:
             self._deadline = deadline
+
+    @contextmanager
+    def node_limit(self, most_nodes: int) -> Iterator[None]:
+        """Let each enclosed branch and bound use this many nodes; unlike time, that repeats."""
+        self.most_nodes = most_nodes
+        try:
+            yield
+        finally:
+            self.most_nodes = math.inf

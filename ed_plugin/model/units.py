@@ -93,10 +93,27 @@ def signs(units: Sequence[Unit]) -> Floats:
     return np.array([unit.sign for unit in units])
 
 
-def unlimited_mw(units: Sequence[Unit], demand_mw: float) -> float:
-    """A finite stand-in for "no limit": far more than the rest of the system can give or take."""
-    limits = (abs(limit) for unit in units for limit in (unit.min_p_mw, unit.max_p_mw))
-    return 10 * (abs(demand_mw) + sum(limit for limit in limits if limit < NO_LIMIT_MW)) or 1e3
+def unlimited_mw(units: Sequence[Unit], power_mw: float) -> float:
+    """A finite stand-in for "no limit": far more than any optimum could ask of a unit.
+
+    `power_mw` is what the system needs apart from its units' trade.
+    """
+    limits = [abs(limit) for unit in units for limit in (unit.min_p_mw, unit.max_p_mw)]
+    reach = abs(power_mw) + sum(limit for limit in limits if limit < NO_LIMIT_MW)
+    if max(limits) >= NO_LIMIT_MW:
+        open_ended = [unit for unit in units if max(-unit.min_p_mw, unit.max_p_mw) >= NO_LIMIT_MW]
+        reach += _furthest_trade_mw(open_ended) if len(open_ended) > 1 else 0.0
+    return 10 * reach or 1e3
+
+
+def _furthest_trade_mw(units: Sequence[Unit]) -> float:
+    """Past their last corners, and where their slopes meet, a trade stops or never does."""
+    pieces = [piece for unit in units for piece in unit.costs]
+    corners = [edge for unit in units for zone in unit.zones for edge in zone]
+    corners += [edge for piece in pieces for edge in (piece.lo, piece.hi)]
+    steepest = max(abs(piece.b) for piece in pieces)
+    corners += [steepest / piece.c for piece in pieces if piece.c]
+    return sum(abs(corner) for corner in corners if abs(corner) < NO_LIMIT_MW)
 
 
 def build_curves(units: Sequence[Unit], unlimited: float, step_h: float = 1.0) -> Curves:

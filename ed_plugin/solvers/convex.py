@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
@@ -31,15 +31,36 @@ def solve_convex(problem: Problem, centre: Floats, hessian: Floats | None = None
 
 def convex_bound(problem: Problem, centre: Floats, hessian: Floats | None, step: Step) -> float:
     """A lower bound for the problem of `solve_convex`, valid however good `step` is."""
+    slopes = np.zeros(len(centre)) if hessian is None else hessian @ (step.p - centre)
+    candidates = (step.multipliers, _sharpened(problem, step, slopes))
+    bound = max(_lagrangian(problem, multipliers, slopes) for multipliers in candidates)
+    return bound - 0.5 * float(slopes @ (step.p + centre))
+
+
+def _sharpened(problem: Problem, step: Step, slopes: Floats) -> Floats:
+    """Multipliers that pay marginal linear units exactly: an error counts over their range."""
+    pieces, unit, rows = (
+        problem.curves.pieces,
+        problem.curves.unit_of_piece,
+        problem.constraints.rows,
+    )
+    is_marginal = (pieces["c"] == 0) & (pieces["lo"] < step.p[unit]) & (step.p[unit] < pieces["hi"])
+    multipliers = np.nan_to_num(step.multipliers)
+    binding = np.union1d(np.flatnonzero(multipliers), range(problem.constraints.balances))
+    if is_marginal.any():
+        marginal, width = unit[is_marginal], (pieces["hi"] - pieces["lo"])[is_marginal]
+        error = pieces["b"][is_marginal] + (slopes - multipliers @ rows)[marginal]
+        weighted = (rows[np.ix_(binding, marginal)] * width).T
+        multipliers[binding] += np.linalg.lstsq(weighted, error * width, rcond=1e-9)[0]
+    return multipliers
+
+
+def _lagrangian(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
     curves, constraints = problem.curves, problem.constraints
-    multipliers = step.multipliers.copy()
-    multipliers[constraints.balances :] = np.minimum(multipliers[constraints.balances :], 0.0)
-    prices = multipliers @ constraints.rows
-    bound = multipliers @ constraints.upper
-    if hessian is not None:
-        slopes = hessian @ (step.p - centre)
-        prices -= slopes
-        bound -= 0.5 * slopes @ (step.p + centre)
+    is_limit = np.arange(len(multipliers)) >= constraints.balances
+    # There is no price where no unit can move, and then any will do.
+    multipliers = np.nan_to_num(np.where(is_limit, np.minimum(multipliers, 0.0), multipliers))
+    prices, bound = multipliers @ constraints.rows - slopes, multipliers @ constraints.upper
     pieces = curves.pieces
     margin = prices[curves.unit_of_piece] - pieces["b"]
     unbounded = np.where(margin > 0, np.inf, -np.inf)
@@ -122,21 +143,14 @@ class _Programme(NamedTuple):
 
 
 def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
-    bends, slopes, rows, lower, upper, count, lo, hi = programme
-    solver = piqp.DenseSolver()
-    settings = solver.settings
-    settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
-    settings.eps_rel = settings.eps_duality_gap_rel = 1e-11
-    settings.max_iter = 80
-    equalities, limits = np.asfortranarray(rows[:count]), np.asfortranarray(rows[count:])
-    solver.setup(
-        bends.T, slopes, equalities, upper[:count], limits, lower[count:], upper[count:], lo, hi
-    )
-    status, result = solver.solve(), solver.result
-    info = result.info
-    is_close = max(info.primal_res, info.dual_res_rel, info.duality_gap_rel) < 1e-7
-    if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and is_close):
+    # Where the rows barely fit the limits, the multipliers are huge and blur the duality gap.
+    for gap in (1e-9, 1e-7, 1e-3):
+        solver, status = _run_piqp(programme, gap)
+        if status in (piqp.PIQP_SOLVED, piqp.PIQP_PRIMAL_INFEASIBLE):
+            break
+    if status != piqp.PIQP_SOLVED:
         return None
+    (_, _, rows, _, upper, count, lo, hi), result = programme, solver.result
     multipliers = np.concatenate((-result.y, result.z_l - result.z_u))
     is_binding = np.abs(multipliers) > upper - rows @ result.x
     is_binding[:count] = True
@@ -146,14 +160,36 @@ def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
     return x, np.where(is_binding, multipliers, 0.0)
 
 
+def precise(solver: Any, gap: float = 1e-9) -> Any:
+    """A PIQP solver, set for a programme in per cent of the system's power and typical prices."""
+    settings = solver.settings
+    settings.eps_abs, settings.eps_duality_gap_abs = 1e-9, gap
+    settings.eps_rel = settings.eps_duality_gap_rel = 1e-11
+    settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-13, 1e-16
+    settings.max_iter = 120
+    return solver
+
+
+def _run_piqp(programme: _Programme, gap: float) -> tuple[Any, Any]:
+    bends, slopes, rows, lower, upper, count, lo, hi = programme
+    solver = precise(piqp.DenseSolver(), gap)
+    equalities, limits = np.asfortranarray(rows[:count]), np.asfortranarray(rows[count:])
+    solver.setup(
+        bends.T, slopes, equalities, upper[:count], limits, lower[count:], upper[count:], lo, hi
+    )
+    return solver, solver.solve()
+
+
 def _share_ties(programme: _Programme, x: Floats, linear: Ints, prices: Floats) -> Floats:
     """Load perfect substitutes to the same part of their ranges, not as round-off has it."""
     tied = linear[(programme.lo[linear] < x[linear]) & (x[linear] < programme.hi[linear])]
-    groups: dict[tuple[float, bytes, bytes], list[int]] = {}
+    groups: dict[tuple[float, bytes], list[int]] = {}
     for k in tied.tolist():
-        key = prices[k], programme.rows[:, k].tobytes(), programme.bends[k].tobytes()
-        groups.setdefault(key, []).append(k)
-    for group in (group for group in groups.values() if len(group) > 1):
+        groups.setdefault((prices[k], programme.rows[:, k].tobytes()), []).append(k)
+    for group in groups.values():
+        bends = programme.bends[group]
+        if len(group) == 1 or np.abs(bends - bends[0]).max() > 1e-9 * np.abs(bends).max() + 1e-14:
+            continue
         lo, width = programme.lo[group], programme.hi[group] - programme.lo[group]
         x[group] = lo + width * (x[group] - lo).sum() / width.sum()
     return x

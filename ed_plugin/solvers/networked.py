@@ -10,7 +10,7 @@ from ..errors import ConvergenceError
 from ..model.arrays import Floats
 from ..model.curves import Curves, snap_to_allowed, unit_costs
 from ..model.monitor import Monitor
-from ..model.network import Network
+from ..model.network import NO_CUTS, Network
 from ..model.options import Options
 from ..model.problem import Problem, Scale, Solution
 from .cuts import cut_off, follow
@@ -41,20 +41,46 @@ def solve_on_network(
     if _is_short(point, scale):
         model = Problem(curves, network.constraints(point.flow, point.cuts, curved=False), scale)
         raise Unbalanced(model, Nearest(point.plan, np.array(point.shortage_mw)))
+    if is_final and options.proves and rewards_losses(network, scale, point):
+        # The search for the greatest losses is slow to close, and has little to gain.
+        most_nodes = int(np.clip(2e6 / curves.size**2, 20, 20_000))
+        point, options = replace(point, lower_bound=None), replace(options, method="exact")
+        monitor.finish_stage("network model", point.cost, None, point.flows)
+        with monitor.node_limit(most_nodes):
+            return _search_until_agreed(network, curves, scale, point, options, monitor, point)
     if is_final:
         point = point if options.proves else replace(point, lower_bound=None)
         monitor.finish_stage("relaxation", point.cost, point.lower_bound, point.flows)
         return point
     monitor.finish_stage("network model", np.nan, None, point.flows)
-    search = _search_until_agreed if options.proves else _search_once
-    return search(network, curves, scale, point, options, monitor)
+    if options.proves:
+        return _search_until_agreed(network, curves, scale, point, options, monitor)
+    return _search_once(network, curves, scale, point, options, monitor)
+
+
+def rewards_losses(network: Network, scale: Scale, point: Point) -> bool:
+    """At a negative price, losses earn money, and even convex costs have several local optima."""
+    prices = point.multipliers[: network.is_slack.sum()]
+    if (
+        network.is_exact
+        or point.overload > OVERLOAD_TOLERANCE
+        or not prices.min() < -1e-6 * scale.price
+    ):
+        return False
+    islands = network.constraints(point.flow, NO_CUTS, curved=False).owner[network.is_slack]
+    return bool(np.bincount(islands, prices).min() < -1e-6 * scale.price)
 
 
 def _search_until_agreed(
-    network: Network, curves: Curves, scale: Scale, base: Point, options: Options, monitor: Monitor
+    network: Network,
+    curves: Curves,
+    scale: Scale,
+    base: Point,
+    options: Options,
+    monitor: Monitor,
+    best: Point | None = None,
 ) -> Point:
     """Search the model, settle its answer, and model the network there, until nothing is gained."""
-    best: Point | None = None
     tried: list[Floats] = []
     for count in range(_MOST_MODELS):
         # The first model is a rough one, so most of the time is kept for the later ones.

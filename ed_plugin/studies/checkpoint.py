@@ -58,8 +58,8 @@ class Checkpoint:
             found = dict(json.loads((self._folder / _MANIFEST).read_bytes()))
         except (OSError, ValueError, TypeError):
             raise self._refusal(f"has a {_MANIFEST} that cannot be read") from None
-        if any(found.get(key) != own[key] for key in ("format", "ed_plugin")):
-            raise self._refusal("was not written by this version of ed_plugin")
+        if found.get("format") != own["format"]:
+            raise self._refusal("has a format that this version of ed_plugin does not read")
         if found.get("inputs") != own["inputs"]:
             raise self._refusal("belongs to other inputs: the net, the study or an option differs")
 

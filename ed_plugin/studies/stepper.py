@@ -70,6 +70,11 @@ class Stepper:
         """Whether the last step's equations hold for any dispatch; Q limits, say, change them."""
         return self._workspace is not None and self._workspace.can_recycle
 
+    @property
+    def sets_every_unit(self) -> bool:
+        """Whether a bound on the last step's model is one on the net."""
+        return self._workspace is not None and self._workspace.sets_every_unit
+
     def dispatch(self, step: int) -> Outcome:
         """The step on its own: by the short way if that leads to a confirmed dispatch."""
         try:
@@ -245,6 +250,7 @@ def _outcome(
     (_, units, network, task), (p_mw, loss_mw, cause) = stage, checked
     net, layout, cost = workspace.net, workspace.layout, float(true_costs(units, p_mw).sum())
     proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", task.scale)
+    proof = proof if workspace.sets_every_unit else proof._replace(lower_bound=None)
     status, bound, _ = judge(not cause, cost, proof, workspace.options.gap)
     prices, buses = (
         network.prices(point.flow, point.cuts, point.multipliers),

@@ -137,7 +137,7 @@ class _Window:
 
     def verdict(self, outcomes: Sequence[Outcome]) -> tuple[str, float, str]:
         """The status of the steps that keep their limits, the bound, and its scope."""
-        if self._bound is None or self._failures:
+        if self._bound is None or self._failures or not self._stepper.sets_every_unit:
             return _UNPROVED
         is_global = self._options.losses == "none" or (
             self._options.losses == "ac" and all(s.network.is_exact for s in self._stages.values())

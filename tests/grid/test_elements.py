@@ -20,7 +20,9 @@ def test_ac_dispatch_is_reproduced_and_locally_cheapest(change, pf_options):
     fresh = nets.replay(net, result, **pf_options)
     cost = nets.polynomial_cost(fresh)
     assert cost == pytest.approx(result.cost, rel=1e-7)
+    assert ed.run_dispatch(net, pf_options=pf_options, write=False).cost == pytest.approx(cost)
     movable = result.units.query("held_by == 'price' and et != 'ext_grid'")
+    movable = movable[[net[u.et].controllable[u.element] for u in movable.itertuples()]]
     assert len(movable)
     for unit in movable.itertuples():
         for nudge in (-0.2, 0.2):

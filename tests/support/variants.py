@@ -120,6 +120,10 @@ def slack_weights_on_gens_alone(net):
     net.ext_grid["min_p_mw"] = 0.0
 
 
+def slack_weight_on_a_fixed_gen(net):
+    net.gen["slack_weight"], net.gen["controllable"] = [2.0, 0.5], [True, False]
+
+
 def slack_weight_on_an_xward(net):
     pp.create_xward(net, 8, 5, 2, 4, 1, 10, 300, 1.0, slack_weight=0.2)
 
@@ -158,6 +162,7 @@ VARIANTS = [
     (tight_q_limits, {"enforce_q_lims": True}),
     (slack_weights, {"distributed_slack": True, "lightsim2grid": False}),
     (slack_weights_on_gens_alone, {"distributed_slack": True, "lightsim2grid": False}),
+    (slack_weight_on_a_fixed_gen, {"distributed_slack": True, "lightsim2grid": False}),
     (slack_weight_on_an_xward, {"distributed_slack": True, "lightsim2grid": False}),
     (tap_controller, {"run_control": True}),
     (nothing, {"lightsim2grid": False}),

@@ -98,7 +98,7 @@ class Tree:
 
     def search(self, monitor: Monitor, most_nodes: float = math.inf) -> None:
         """Explore in slices, which leave room for the clock and Ctrl-C and change no answer."""
-        nodes, last_node = 1, self.nodes + most_nodes
+        nodes, last_node = 1, min(self.nodes + most_nodes, monitor.most_nodes)
         while not (self.is_finished or monitor.stopped or self.nodes >= last_node):
             started = clock()
             self._explore(int(min(nodes, last_node - self.nodes)))

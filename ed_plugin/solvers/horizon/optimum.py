@@ -12,6 +12,7 @@ from ...errors import ConvergenceError
 from ...model.arrays import Floats
 from ...model.monitor import Monitor
 from ...model.problem import Scale
+from ..convex import precise
 from .feasible import require_served
 from .programme import HARD, Programme, with_relief
 
@@ -47,11 +48,7 @@ def market_multipliers(programme: Programme, optimum: Optimum, scale: Scale) -> 
 def _by_interior_point(programme: Programme, scale: Scale) -> Optimum | None:
     _, slopes, bends, rows, lo, hi, *_ = programme
     base_mw, is_equality = scale.power_mw / 100, rows.lower == rows.upper
-    solver = piqp.SparseSolver()
-    settings = solver.settings
-    settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
-    settings.eps_rel = settings.eps_duality_gap_rel = 1e-11
-    settings.max_iter = 120
+    solver = precise(piqp.SparseSolver())
     solver.setup(
         sparse.csc_matrix(bends * (base_mw / scale.price)),
         slopes / scale.price,

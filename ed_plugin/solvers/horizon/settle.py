@@ -14,6 +14,7 @@ from ...model.monitor import Monitor
 from ...model.network import convex_part
 from ...model.problem import Scale
 from ..cuts import follow
+from ..networked import rewards_losses
 from ..relief import relief_price
 from ..segments import cut_into_segments
 from ..settle import Point
@@ -77,7 +78,9 @@ def _settle(horizon: Horizon, curves: Curves, start: Course) -> tuple[Course, Bo
             break
     if optimum.lower_bound is None:
         points = _priced(points, models, market_multipliers(programme, optimum, scale))
-    bound = optimum.lower_bound if segments.simple.all() and not damping else None
+    own = zip(horizon.periods, points)
+    is_concave = any(rewards_losses(period.network, scale, point) for period, point in own)
+    bound = optimum.lower_bound if segments.simple.all() and not (damping or is_concave) else None
     cycles = cycled_mw(horizon, optimum.x) > _POWER_TOLERANCE * scale.power_mw
     return Course(plan, points, bound), cycles
 
