@@ -25,9 +25,10 @@ def test_a_placeholder_limit_does_not_hide_a_distant_optimum(max_p_mw):
 
 def test_an_unlimited_grid_carries_flows_far_above_the_load():
     net = one_bus(0.001, grid_price=20)
-    far = pp.create_bus(net, 110)
+    middle, far = pp.create_buses(net, 2, 110)
     pp.create_poly_cost(net, pp.create_ext_grid(net, far, va_degree=-5), "ext_grid", 20)
-    add_line(net, 0, far)
+    add_line(net, 0, middle)
+    add_line(net, middle, far)
     assert ed.run_dispatch(net).status == "optimal"
     assert net.res_ext_grid.p_mw[0] > 50
 
