@@ -46,16 +46,17 @@ _IMPEDANCES = {
     "trafo": ("vkr_percent", "vk_percent"),
 }
 _COST_COLUMNS = {"poly_cost": ("et", "element"), "pwl_cost": ("et", "element", "points")}
+_OTHER_TABLES = ("asymmetric_load", "asymmetric_sgen", "tcsc", "vsc", "line_dc")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def shape_findings(net: Net) -> Iterator[Finding]:
     """Faults that stop the tables from being read at all."""
-    for name in (*_NEEDS, *_COST_COLUMNS):
+    for name in (*_NEEDS, *_COST_COLUMNS, *_OTHER_TABLES):
         table = net.get(name)
         if not isinstance(table, pd.DataFrame):
             yield Finding("this table is missing from the net", name)
-        elif len(table):
+        elif len(table) and name not in _OTHER_TABLES:
             for index in () if table.index.is_unique else table.index[table.index.duplicated()]:
                 yield Finding("this index is used twice", name, index)
             if table.index.dtype.kind not in "iu":

@@ -19,7 +19,7 @@ from ..errors import ConvergenceError, Finding, InputError
 from ..model.options import unknown_option
 from .internals import solved_values
 from .schema import schema_findings
-from .tables import Net, numbers
+from .tables import Net, flags, numbers
 
 _DC_OPTIONS = (
     "trafo_model",
@@ -35,6 +35,7 @@ _UNDECLARED_OPTIONS = (
     *("use_umfpack", "permc_spec", "max_iter"),
 )
 _KNOWN_OPTIONS = [*list(inspect.signature(pp.runpp).parameters)[1:-1], *_UNDECLARED_OPTIONS]
+_STARTS = ("init", "init_vm_pu", "init_va_degree")
 # These make `runpp` skip changes to the net, or its result tables.
 _SHORTCUTS = ("recycle", "only_v_results")
 
@@ -67,6 +68,8 @@ def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
         options["run_control"] = True
     if chosen(net, pf_options, "distributed_slack") and _has_weighted_gens(net):
         options["lightsim2grid"] = False  # It fails on weighted gens.
+    if not len(net.vsc) and all(chosen(net, pf_options, name) is None for name in _STARTS):
+        options["init_vm_pu"] = _mean_setpoint(net)
     # `runpp` would let the net's options beat an argument that equals its default.
     stored = net.get("user_pf_options", {})
     net["user_pf_options"] = {name: stored[name] for name in stored if name not in options}
@@ -74,6 +77,13 @@ def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
         return _run(pp.runpp, net, options)
     finally:
         net["user_pf_options"] = stored
+
+
+def _mean_setpoint(net: Net) -> float:
+    """The voltage that `runpp` would start from anyway, but takes slow table queries to find."""
+    tables = (net.ext_grid, net.gen)
+    setpoints = [numbers(table, "vm_pu")[flags(table, "in_service", True)] for table in tables]
+    return float(sum(part.sum() for part in setpoints) / sum(map(len, setpoints)))
 
 
 def _has_weighted_gens(net: Net) -> bool:
