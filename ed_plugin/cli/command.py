@@ -7,7 +7,7 @@ import inspect
 import shlex
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 import typer
 
@@ -71,7 +71,7 @@ def error_record(error: DispatchError) -> dict[str, Any]:
 
 
 def _parameters(of: Any) -> list[inspect.Parameter]:
-    hints = get_type_hints(of, include_extras=True)
+    hints = inspect.get_annotations(of, eval_str=True)
     return [
         parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY)
         for name, parameter in inspect.signature(of).parameters.items()

@@ -77,6 +77,8 @@ def _variants(
 def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, Any]) -> _Run:
     if isinstance(source, Grid):
         source = replace(source, net=copy.deepcopy(source.net))
+    if losses != "ac" and isinstance(source, Grid):  # Only the AC load flow has voltages.
+        options = options | {"voltage": "fixed"}
     try:
         result = source.dispatch(losses, method=method, **options)
     except DispatchError as error:

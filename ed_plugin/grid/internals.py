@@ -189,7 +189,7 @@ def rerun(net: Net) -> Rerun | None:
         return None
     ppc["bus"][: len(bus)], ppc["branch"][internal["branch_is"]] = bus, branch
     gen[internal["gen_is"]] = case["gen"]
-    outputs = {et: np.zeros(len(net[et])) for et in ("ext_grid", "gen")}
+    outputs: dict[str, Floats] = {et: np.zeros(len(net[et])) for et in ("ext_grid", "gen")}
     for et in outputs.keys() & places.keys():
         outputs[et][net["_is_elements"][et]] = gen[places[et], idx_gen.PG]
     return Rerun(outputs, *flows)

@@ -22,6 +22,13 @@ _TIME = re.compile(
 _TOTAL = re.compile(r"((total|system) )?(demand|load|last)( p)?( mw)?")
 _MEASURE = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
 _FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
+_PER_MWH = {"mwh": 1.0, "mw": 1.0, "kwh": 1e3, "kw": 1e3}
+_CURRENCY = r"(euro?|usd|gbp|chf|[a-z]{0,2}[$€£¥₹])"
+_MONEY = (
+    (rf"{_CURRENCY}?-?(c|ct|cts|cents?|¢)\.?|p|pence|rp\.?|öre|øre", 0.01),
+    (rf"[kt]{_CURRENCY}", 1e3),
+    (rf"{_CURRENCY}|[a-z]{{3}}|1?", 1.0),
+)
 _COSTS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _QUANTITIES = {
     **{name.replace("_", " "): name for name in (*_COSTS, "in_service", "closed", "scaling")},
@@ -151,6 +158,15 @@ def _factor(unit: str, column: str) -> float:
         if unit not in _FACTORS:
             raise CellError(f"is in {unit}, but must be a power such as MW or kW")
         return _FACTORS[unit]
-    if column == "cp1_eur_per_mw" and re.search(r"kwh?$", unit):
-        return 10.0 if re.match(r"c(t|ents?)?/|¢", unit) else 1e3
+    if column == "cp1_eur_per_mw" and unit:
+        return _price_factor(unit)
     return 0.01 if column == "scaling" and unit == "%" else 1.0
+
+
+def _price_factor(unit: str) -> float:
+    money, _, energy = unit.replace("per", "/").rpartition("/")
+    if energy in _PER_MWH:
+        for pattern, factor in _MONEY:
+            if re.fullmatch(pattern, money):
+                return factor * _PER_MWH[energy]
+    raise CellError(f"is in {unit}, but must be a price such as EUR/MWh or ct/kWh")

@@ -14,6 +14,7 @@ from ..errors import Finding, InputError, listing, raise_errors, warn
 from ..grid.check import shape_findings
 from ..grid.tables import Net, flags, numbers, require_net
 from ..model.arrays import Floats
+from ..studies.profiles import SWITCHES
 from .numbers import CellError, NumberStyle, is_blank
 from .profile_headers import EXAMPLES, Headings, Target, is_time
 from .sheets import Cell
@@ -23,7 +24,6 @@ from .times import TimeColumn, read_times
 
 MAX_MB = 200
 
-_SWITCHES = ("in_service", "closed")
 _STATES = {
     **dict.fromkeys(("true", "yes", "y", "on", "wahr", "ja"), 1.0),
     **dict.fromkeys(("false", "no", "n", "off", "falsch", "nein"), 0.0),
@@ -75,7 +75,7 @@ def read_profiles(
     for target, series in _by_element(net, values):
         profiles.setdefault((target.table, target.column), {})[target.element] = series
     return {
-        key: pd.DataFrame(series, index, dtype=bool if key[1] in _SWITCHES else float).sort_index(
+        key: pd.DataFrame(series, index, dtype=bool if key[1] in SWITCHES else float).sort_index(
             axis=1
         )
         for key, series in profiles.items()
@@ -147,7 +147,7 @@ def _read_values(
         unit, series = next(units, None) if target.factor == 1 else None, []
         for label, cell in zip(table.labels, table.column(at), strict=True):
             try:
-                series.append(_value(cell, style, unit, target.column in _SWITCHES))
+                series.append(_value(cell, style, unit, target.column in SWITCHES))
             except CellError as error:
                 findings.append(Finding(str(error), "row", label, table.header[at]))
         values[target] = target.factor * np.array(series)

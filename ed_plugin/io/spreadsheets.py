@@ -57,8 +57,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
 def _excel_value(value: Any) -> Any:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    if isinstance(value, str):
-        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+    if isinstance(value, str | tuple | Mapping):
+        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value))
     if isinstance(value, float) and math.isinf(value):
         return str(value)
     return None if pd.isna(value) else value

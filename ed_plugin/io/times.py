@@ -34,6 +34,7 @@ _REWRITES = (
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\s*([ap])\.?m\.?)?", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"(?<![\d:+-])24(?=:00)")
 _DAY_AND_MONTH = re.compile(r"\d{1,2}([./-])\s?\d{1,2}\1\s?\d{2,4}")
+_HOURS = re.compile(r"\b(hours?|hr|h|stunden?)\b", re.IGNORECASE)
 _EXCEL_ORIGIN = pd.Timestamp("1899-12-30")
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
@@ -54,9 +55,15 @@ def read_times(
     if timezone is not None:
         _require_zone(timezone)
     readings = [_readings(column, dayfirst) for column in columns]
-    dated = [at for at, found in enumerate(readings) if isinstance(found[0], pd.DatetimeIndex)]
-    main = dated[0] if dated else 0
-    clock = next((found[0] for at, found in enumerate(readings) if dated and at not in dated), None)
+    # The most telling column leads: dates, then times of day, then the number that restarts.
+    main, *others = sorted(range(len(columns)), key=lambda at: _rank(readings[at][0]))
+    is_dated = isinstance(readings[main][0], pd.DatetimeIndex)
+    beside = [at for at in others if is_dated and not isinstance(readings[at][0], pd.DatetimeIndex)]
+    clock = readings[beside[0]][0] if beside else None
+    if not is_dated:
+        _require_known_spacing(columns[main], readings[main][0], within_a_day=False)
+    elif clock is not None and _lacks_hours(readings[main][0], clock):
+        _require_known_spacing(columns[beside[0]], clock, within_a_day=True)
     even, errors = [], []
     for times in readings[main]:
         try:
@@ -73,6 +80,25 @@ def read_times(
     if remark:
         warn(remark)
     return times.rename("time" if times.dtype.kind in "mM" else "step")
+
+
+def _rank(times: pd.Index) -> tuple[int, float]:
+    kind = times.dtype.kind
+    return (0, 0.0) if kind == "M" else (1, 0.0) if kind == "m" else (2, times.max())
+
+
+def _require_known_spacing(column: TimeColumn, times: pd.Index, within_a_day: bool) -> None:
+    """Plain numbers count steps, or the hours of a date. Any others could be in any unit."""
+    if times.dtype.kind == "m":
+        return
+    is_unclear = times % 1 != 0
+    if within_a_day:
+        is_unclear |= times > 25
+    elif len(times) > 1 and _is_even(times):
+        is_unclear[1:] |= np.diff(times) != 1
+    for place in np.flatnonzero(is_unclear).tolist():
+        message = f"{column.cells[place]!r} does not say how long a step is; write times like 18:30"
+        raise column.fault(place, message)
 
 
 def _require_zone(timezone: str) -> None:
@@ -112,6 +138,9 @@ def _from_numbers(column: TimeColumn) -> pd.Index:
         return pd.to_datetime(values, unit="s" if values[0] < 1e11 else "ms", utc=True)
     if 25_000 <= values.min() <= values.max() < 80_000:
         return (_EXCEL_ORIGIN + pd.to_timedelta(values, unit="D")).round("min")
+    is_counted = (values % 1 == 0).all() and (len(values) < 2 or values[1] - values[0] <= 1)
+    if not is_counted and _HOURS.search(column.heading):
+        return pd.to_timedelta(values, unit="h").round("s")
     return pd.Index(values.astype(np.int64) if (values % 1 == 0).all() else values)
 
 

@@ -53,7 +53,8 @@ def single_balance(
     size: int, demand_mw: float, losses: LossCoefficients | None = None
 ) -> Constraints:
     """The classical constraint: generation meets demand plus Kron's losses, if any."""
-    row, curvature = np.ones((1, size)), np.zeros((0, 0))
+    row: Floats = np.ones((1, size))
+    curvature: Floats = np.zeros((0, 0))
     if losses is not None:
         row, demand_mw = row - losses.b0, demand_mw + losses.b00
         if losses.b.any():

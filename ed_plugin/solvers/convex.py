@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import piqp
@@ -11,6 +11,7 @@ from ..model.arrays import Bools, Floats, Ints
 from ..model.problem import Problem
 from .exact.box import open_box
 from .exact.price_search import search_price
+from .interior_point import solved
 from .segments import cut_into_segments
 
 
@@ -143,14 +144,12 @@ class _Programme(NamedTuple):
 
 
 def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
-    # Where the rows barely fit the limits, the multipliers are huge and blur the duality gap.
-    for gap in (1e-9, 1e-7, 1e-3):
-        solver, status = _run_piqp(programme, gap)
-        if status in (piqp.PIQP_SOLVED, piqp.PIQP_PRIMAL_INFEASIBLE):
-            break
-    if status != piqp.PIQP_SOLVED:
+    bends, slopes, rows, lower, upper, count, lo, hi = programme
+    equalities = np.asfortranarray(rows[:count]), upper[:count]
+    limits = np.asfortranarray(rows[count:]), lower[count:], upper[count:]
+    if not (solver := solved(piqp.DenseSolver, bends.T, slopes, *equalities, *limits, lo, hi)):
         return None
-    (_, _, rows, _, upper, count, lo, hi), result = programme, solver.result
+    result = solver.result
     multipliers = np.concatenate((-result.y, result.z_l - result.z_u))
     is_binding = np.abs(multipliers) > upper - rows @ result.x
     is_binding[:count] = True
@@ -158,26 +157,6 @@ def _solve_programme(programme: _Programme) -> tuple[Floats, Floats] | None:
     at_hi = hi - result.x < np.minimum(result.z_bu, 1e-5)
     x = _onto_bounds(programme, result.x, at_lo, at_hi, is_binding)
     return x, np.where(is_binding, multipliers, 0.0)
-
-
-def precise(solver: Any, gap: float = 1e-9) -> Any:
-    """A PIQP solver, set for a programme in per cent of the system's power and typical prices."""
-    settings = solver.settings
-    settings.eps_abs, settings.eps_duality_gap_abs = 1e-9, gap
-    settings.eps_rel = settings.eps_duality_gap_rel = 1e-11
-    settings.reg_lower_limit, settings.reg_finetune_lower_limit = 1e-13, 1e-16
-    settings.max_iter = 120
-    return solver
-
-
-def _run_piqp(programme: _Programme, gap: float) -> tuple[Any, Any]:
-    bends, slopes, rows, lower, upper, count, lo, hi = programme
-    solver = precise(piqp.DenseSolver(), gap)
-    equalities, limits = np.asfortranarray(rows[:count]), np.asfortranarray(rows[count:])
-    solver.setup(
-        bends.T, slopes, equalities, upper[:count], limits, lower[count:], upper[count:], lo, hi
-    )
-    return solver, solver.solve()
 
 
 def _share_ties(programme: _Programme, x: Floats, linear: Ints, prices: Floats) -> Floats:

@@ -138,7 +138,7 @@ def refine(problem: Problem, segments: Segments, p: Floats) -> Step:
     best = Step(p, np.full(len(constraints.rows), np.nan))
     least = problem.cost(p) if problem.is_feasible(p) else np.inf
     curvature = None if constraints.is_linear else convex_part(constraints.curvature)
-    prices = np.full(len(p), scale.price)
+    prices: Floats = np.full(len(p), scale.price)
     for _ in range(20):
         near = convex_near(segments, p, 100 * scale.tolerance_mw)
         hessian = None if curvature is None else prices[:, None] * curvature

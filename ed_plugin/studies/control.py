@@ -134,7 +134,8 @@ class DispatchControl(Controller):
                 raise
             outcome = failure(error)
         self._report(net, outcome)
-        self._remember(net, outcome, state.after(outcome.p_mw))
+        after = state.after(outcome.p_mw) if outcome.p_mw else state.after_failure(units)
+        self._remember(net, outcome, after)
 
     def _state(self, initial: State) -> State:
         p_mw, hours, e_mwh = (self._history[key] for key in _NO_HISTORY)

@@ -66,16 +66,18 @@ class State:
         return cls(storages, step_h, p_mw, step_h, {i: s.start_mwh for i, s in storages.items()})
 
     def after(self, p_mw: Mapping[Key, float]) -> State:
-        """The state after a step with these outputs. With none, time passes and storage rests."""
-        if not p_mw:
-            return State(
-                self.storages, self.step_h, self.p_mw, self.hours + self.step_h, self.e_mwh
-            )
+        """The state after a step with these outputs."""
         e_mwh = {
             i: storage.after(self.e_mwh[i], p_mw.get(("storage", i), 0.0), self.step_h)
             for i, storage in self.storages.items()
         }
         return State(self.storages, self.step_h, p_mw, self.step_h, e_mwh)
+
+    def after_failure(self, in_service: Sequence[Unit]) -> State:
+        """Time passes and storage rests. A unit that is out may return at any output."""
+        keys = set(map(key_of, in_service))
+        p_mw = {key: p for key, p in self.p_mw.items() if key in keys}
+        return State(self.storages, self.step_h, p_mw, self.hours + self.step_h, self.e_mwh)
 
     def reach(self, unit: Unit) -> Range:
         """What ramps and energy allow in the next step, whatever the unit's limits are."""

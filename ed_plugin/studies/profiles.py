@@ -16,7 +16,7 @@ from ..model.arrays import Floats, Ints
 from ..model.options import unknown_option
 from ..model.units import UNIT_TABLES
 
-_SWITCHES = ("in_service", "closed")
+SWITCHES = ("in_service", "closed")
 # pandapower adds these columns only when they are given.
 _OPTIONAL = (
     *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "min_vm_pu", "max_vm_pu"),
@@ -48,7 +48,7 @@ class Series(NamedTuple):
         return self.table == "poly_cost" or (self.table in UNIT_TABLES and is_limit)
 
     def write(self, net: Net, values: Floats) -> None:
-        table, is_switch = net[self.table], self.column in _SWITCHES
+        table, is_switch = net[self.table], self.column in SWITCHES
         column = flags(table, self.column, True) if is_switch else numbers(table, self.column)
         column[self.rows] = values
         table[self.column] = column
@@ -102,17 +102,29 @@ def usual_step_h(index: pd.Index) -> float:
     """The spacing of an index of times, which may cross a clock change; 1 for any other index."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
+    elif index.inferred_type == "time":
+        index = pd.to_timedelta(index.astype(str))
     if index.dtype.kind not in "mM" or len(index) < 2:
         return 1.0
     hours = pd.Series((index[1:] - index[:-1]) / pd.Timedelta(hours=1))
     usual = float(hours[hours > 0].mode().min())
-    is_even = np.isclose(hours, usual) | np.isclose(abs(hours - usual), 1)
+    is_even = np.isclose(hours, usual) | (
+        np.isclose(abs(hours - usual), 1) & _clocks_may_change(index[1:])
+    )
     for place in np.flatnonzero(~is_even):
         order = f"{index[place + 1]} follows {index[place]}"
         raise InputError(
             f"the profiles' times do not rise evenly ({order}); mend them or give step_h"
         )
     return usual
+
+
+def _clocks_may_change(times: pd.Index) -> np.ndarray:
+    """Local times, in the weekend nights of the months in which some country changes its clocks."""
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
+        return np.zeros(len(times), bool)
+    is_night = (times.hour <= 4) | (times.hour >= 22)
+    return times.month.isin((3, 4, 9, 10, 11)) & (times.dayofweek >= 4) & is_night
 
 
 def unused_profile_findings(net: Net, profiles: Profiles) -> Iterator[Finding]:
@@ -158,7 +170,7 @@ def _value_faults(name: str, column: str, frame: pd.DataFrame) -> Iterator[Findi
     if column in _CONSTANT or column.endswith("bus") or column in ("name", "et", "points"):
         yield Finding("cannot change from step to step", name, column=column)
         return
-    values, is_switch = _as_numbers(frame), column in _SWITCHES
+    values, is_switch = _as_numbers(frame), column in SWITCHES
     is_bad = ~np.isin(values, (0, 1)) if is_switch else ~np.isfinite(values)
     for place in np.flatnonzero(is_bad.any(axis=0)):
         first, *others = np.flatnonzero(is_bad[:, place])

@@ -26,7 +26,7 @@ from .outcomes import UNSOLVED, Part
 from .profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h
 from .runner import Folder, Gather, Runner, portable, study_options
 from .schedule_result import ScheduleResult
-from .stepper import dispatch_steps
+from .stepper import dispatch_steps, units_at
 from .window import Place, dispatch_window
 
 # Independent steps run in about this many chunks, of a size within this range. Each starts cold
@@ -96,7 +96,8 @@ def run_schedule(
     inputs = (net, checked, step_h, start.storages, sizes)
     with runner.start(inputs, chosen, len(checked), "step") as gather:
         parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
-    result = _build_result(study, parts)
+    own = {"window_h": window_h, "lookahead_h": lookahead_h, "end_soc_percent": end_soc_percent}
+    result = _build_result(study, parts, chosen.for_the_record() | own)
     warn_about(result.findings)
     return result
 
@@ -105,8 +106,8 @@ def _all_units(net: Net, profiles: Profiles, options: Options) -> list[Unit]:
     """Faults in rows that profiles change may be gone in other steps, and fail only their own."""
     net, changing = working_copy(net), set()
     for series in profiles.series:
-        is_switch = series.column == "in_service"
-        series.write(net, series.values.max(axis=0) if is_switch else series.values[0])
+        can_switch_off = series.column in ("in_service", "scaling")
+        series.write(net, series.values.max(axis=0) if can_switch_off else series.values[0])
         if series.is_offer:
             rows = net[series.table].index[series.rows].tolist()
             changing |= {
@@ -158,21 +159,26 @@ def _roll(study: _Study, gather: Gather) -> list[Part]:
         place = Place(len(seen) if is_last else window, is_last, is_last and begin == 0)
         task = partial(dispatch_window, net, seen, options, units, state, place)
         parts += gather({len(parts): task})
-        *_, state = _states(state, parts[-1:])
+        *_, state = _states(net, seen, state, parts[-1:])
         begin += place.kept
     return parts
 
 
-def _states(state: State, parts: Sequence[Part]) -> Iterator[State]:
+def _states(net: Net, profiles: Profiles, state: State, parts: Sequence[Part]) -> Iterator[State]:
     """The state after each step."""
-    for part in parts:
-        keys = outcomes.units_in([part])
-        for row in part["p_mw"].tolist():
-            state = state.after({k: p for k, p in zip(keys, row, strict=True) if not math.isnan(p)})
-            yield state
+    steps = (
+        (keys, row)
+        for part in parts
+        for keys in [outcomes.units_in([part])]
+        for row in part["p_mw"].tolist()
+    )
+    for step, (keys, row) in enumerate(steps):
+        p_mw = {key: p for key, p in zip(keys, row, strict=True) if not math.isnan(p)}
+        state = state.after(p_mw) if p_mw else state.after_failure(units_at(net, profiles, step))
+        yield state
 
 
-def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
+def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) -> ScheduleResult:
     net, profiles, options, units, start, *_ = study
     index, keys = profiles.index, [key_of(unit) for unit in units]
     steps = outcomes.summary_table(parts, index)
@@ -181,7 +187,9 @@ def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
     if "window_bound" in parts[0]:
         bound = outcomes.column(parts, "window_bound").sum() * start.step_h
     scope = max(outcomes.column(parts, "bound_scope").tolist())  # "network model" beats "global".
-    energies = [state.e_mwh for state in _states(start, parts)] if start.storages else None
+    energies = (
+        [state.e_mwh for state in _states(net, profiles, start, parts)] if start.storages else None
+    )
     e_mwh = pd.DataFrame(energies, index, dtype=float).rename_axis(columns="storage")
     findings: list[Finding] = [
         *unused_profile_findings(net, profiles),
@@ -208,7 +216,7 @@ def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
         lam_p=pd.DataFrame(outcomes.column(parts, "lam_p"), index, buses),
         vm_pu=pd.DataFrame(outcomes.column(parts, "vm_pu"), index, buses),
         findings=tuple(findings),
-        options=options.for_the_record(),
+        options=record,
         _units=tuple(units),
     )
 

@@ -33,7 +33,7 @@ class ScheduleResult(Summarised):
         lam_p: The price at each bus.
         vm_pu: The voltage at each bus; NaN without AC losses.
         findings: What was warned about.
-        options: The options of the dispatches.
+        options: The options that reproduce it.
     """
 
     status: str

@@ -98,7 +98,7 @@ class Stepper:
         return try_dispatch(net, self.options)
 
     def units_at(self, step: int) -> list[Unit]:
-        return read_dispatch_data(self._net_at(step)).units
+        return units_at(self._net, self._profiles, step)
 
     def open(self, step: int) -> Stage:
         """The step's equations, at a load flow near where its dispatch is expected."""
@@ -166,9 +166,18 @@ class Stepper:
         return workspace
 
     def _net_at(self, step: int) -> Net:
-        net = working_copy(self._net)
-        self._profiles.write(net, step)
-        return net
+        return _net_at(self._net, self._profiles, step)
+
+
+def units_at(net: Net, profiles: Profiles, step: int) -> list[Unit]:
+    """The units that are in service in this step."""
+    return read_dispatch_data(_net_at(net, profiles, step)).units
+
+
+def _net_at(net: Net, profiles: Profiles, step: int) -> Net:
+    net = working_copy(net)
+    profiles.write(net, step)
+    return net
 
 
 def dispatch_steps(net: Net, profiles: Profiles, options: Options) -> Part:

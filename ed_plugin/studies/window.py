@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +53,14 @@ def dispatch_window(
     place: Place,
 ) -> Part:
     """The steps before the look-ahead, with `window_bound` for the sum of their costs per hour."""
-    window = _Window(Stepper(net, profiles, options), units, state)
+    stepper = Stepper(net, profiles, options)
+    window = _Window(stepper, units, state)
     window.plan(len(profiles))
     outcomes = []
     for step in range(place.kept):
         outcomes.append(window.realise(step, state))
-        state = state.after(outcomes[-1].p_mw)
+        p_mw = outcomes[-1].p_mw
+        state = state.after(p_mw) if p_mw else state.after_failure(stepper.units_at(step))
     outcomes[0] = replace(outcomes[0], findings=[*window.findings, *outcomes[0].findings])
     if place.is_last:
         _flag_missed_end(outcomes, state)
@@ -73,12 +76,8 @@ def dispatch_window(
 
 class _Window:
     def __init__(self, stepper: Stepper, units: Sequence[Unit], state: State) -> None:
-        self._stepper, self._options, self._units, self._start = (
-            stepper,
-            stepper.options,
-            units,
-            state,
-        )
+        self._stepper, self._options = stepper, stepper.options
+        self._units, self._start = units, state
         self._columns = {key_of(unit): i for i, unit in enumerate(units)}
         # By step. One that is in neither `_points` nor `_failures` is left to a whole dispatch.
         self._stages: dict[int, Stage] = {}
@@ -102,22 +101,28 @@ class _Window:
                 step = steps[unserved.period]
                 self._failures[step] = failure(self._explain(step, unserved))
                 del self._points[step]
+                if monitor.is_overdue:
+                    self._give_up("The time ran out while finding the steps that cannot be served.")
                 continue
             except ConvergenceError as error:
-                message = f"{error} Each of its steps was dispatched within reach of the last."
-                self._points, self.findings = {}, [Finding(message, severity="warning")]
+                self._give_up(str(error))
                 return
             planned = dict(zip(steps, course.points, strict=True))
             if not self._drop_overloaded(planned):
                 self._points, self._bound = planned, course.lower_bound
                 return
 
+    def _give_up(self, reason: str) -> None:
+        message = f"{reason} Each step of the window was dispatched within reach of the last."
+        self._points, self._failures = {}, {}
+        self.findings = [Finding(message, severity="warning")]
+
     def realise(self, step: int, state: State) -> Outcome:
         """The planned dispatch if the load flow confirms it, else the best that keeps to it."""
         if step in self._failures:
             return self._failures[step]
         stage = self._stages.get(step)
-        units = stage.units if stage else self._stepper.units_at(step)
+        units = self._units_at(step)
         reach = {key_of(unit): state.reach(unit) for unit in units}
         if stage and step in self._points and self._options.voltage == "fixed":
             try:
@@ -176,6 +181,9 @@ class _Window:
             del self._points[step]
         return bool(overloaded)
 
+    def _units_at(self, step: int) -> list[Unit]:
+        return self._stages[step].units if step in self._stages else self._stepper.units_at(step)
+
     def _horizon(self) -> Horizon:
         state = self._start
         before = [state.p_mw.get(key, math.nan) for key in self._columns]
@@ -183,14 +191,19 @@ class _Window:
             Store(self._columns["storage", i], *storage._replace(start_mwh=state.e_mwh[i]))
             for i, storage in state.storages.items()
         ]
-        periods = [self._period(self._stages[step]) for step in self._points]
+        steps = pairwise([-1, *self._points])
+        periods = [self._period(self._stages[step], range(last + 1, step)) for last, step in steps]
         return Horizon(periods, signs(self._units) * before, stores, state.step_h, self._scale())
 
-    def _period(self, stage: Stage) -> Period:
+    def _period(self, stage: Stage, skipped: range) -> Period:
         ramps = [(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h)[:: int(u.sign)] for u in stage.units]
         columns = np.array([self._columns[key_of(unit)] for unit in stage.units])
         time_h = self._start.hours + stage.step * self._start.step_h
         rise, fall = np.array(ramps).T
+        for step in skipped:  # An outage frees a unit, also in a step that has no dispatch.
+            in_service = set(map(key_of, self._units_at(step)))
+            was_out = [key_of(unit) not in in_service for unit in stage.units]
+            rise[was_out] = fall[was_out] = np.inf
         return Period(stage.network, columns, stage.task.curves, rise, fall, time_h)
 
     def _scale(self) -> Scale:

@@ -260,3 +260,34 @@ def test_optimised_voltages_keep_the_ramps_and_replay():
     net.gen["vm_pu"] = free.vm_pu.loc[1, net.gen.bus].to_numpy()
     net.storage["q_mvar"] = free.q_mvar["storage", 0][1]
     np.testing.assert_allclose(replayed(net, profiles, free, 1).res_bus.vm_pu, free.vm_pu.loc[1])
+
+
+def test_ramps_hold_for_a_unit_that_starts_scaled_to_nothing():
+    net = one_bus((0, 200, 50), (0, 100, 10))
+    ed.set_ramp_limits(net, 1, "gen", 10, 10)
+    profiles = demand(80, 80, 80) | {("gen", "scaling"): pd.DataFrame({1: [0.0, 1, 1]})}
+    assert ed.run_schedule(net, profiles).p_mw["gen", 1].tolist() == pytest.approx([0, 10, 20])
+
+
+@pytest.mark.parametrize("window", [{}, {"window_h": 1, "lookahead_h": 0}])
+def test_an_outage_frees_a_unit_even_in_a_step_that_fails(window):
+    net = one_bus((0, 100, 50), (0, 100, 10))
+    ed.set_ramp_limits(net, 1, "gen", 5, 5, initial_p_mw=10)
+    profiles = demand(50, 110, 180) | {
+        ("gen", "in_service"): pd.DataFrame({1: [True, False, True]})
+    }
+    schedule = ed.run_schedule(net, profiles, **window)
+    assert schedule.steps.status[1] == "infeasible"
+    assert schedule.p_mw["gen", 1][2] == pytest.approx(100)
+
+
+def test_only_a_likely_clock_change_excuses_a_missing_hour():
+    def step_h(day):
+        times = pd.to_datetime([f"2025-{day} {hour}:00" for hour in ("00", "01", "03", "04")])
+        return ed.run_schedule(
+            one_bus((0, 9, 1)), {("load", "p_mw"): pd.DataFrame({0: 1.0}, times)}
+        ).step_h
+
+    assert step_h("03-30") == 1
+    with pytest.raises(ed.InputError, match="do not rise evenly"):
+        step_h("06-01")

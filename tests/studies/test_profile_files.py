@@ -141,3 +141,38 @@ def test_the_command_reads_excel_and_writes_results_and_a_report(tmp_path, capsy
     assert "Coal &lt;b&gt;1" in page
     assert page.count("<img") == 3
     assert main(["schedule", str(net)]) == 2
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("step;time", ["1;00:00", "2;00:15", "3;00:30"]),
+        (";time", ["0;00:00", "1;00:15", "2;00:30"]),
+        ("step;date;time", [f"{k};2025-06-02;00:{15 * k:02}" for k in range(3)]),
+        ("hour", ["0", "0.25", "0.5"]),
+    ],
+)
+def test_the_length_of_a_step_comes_from_the_most_telling_column(read, heading, cells):
+    times = times_of(read, *cells, heading=heading)
+    assert times[1] - times[0] == pd.Timedelta(minutes=15)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("date;period", [f"2025-06-02;{k}" for k in range(1, 49)]),
+        ("date;time", ["2025-06-02;0000", "2025-06-02;0100"]),
+        ("time", ["0", "15", "30"]),
+    ],
+)
+def test_numbers_that_could_be_in_any_unit_of_time_are_refused(read, heading, cells):
+    with pytest.raises(ed.InputError, match="does not say how long a step is"):
+        times_of(read, *cells, heading=heading)
+
+
+def test_prices_are_converted_or_refused(read):
+    for unit, price in {"€ct/kWh": 50, "p/kWh": 50, "kEUR/MWh": 5000, "NOK/MWh": 5}.items():
+        profiles = read(f"step;gen 0 price ({unit})\n1;5\n")
+        assert profiles["poly_cost", "cp1_eur_per_mw"][0].tolist() == pytest.approx([price])
+    with pytest.raises(ed.InputError, match="must be a price"):
+        read("step;gen 0 price (EUR/GJ)\n1;5\n")

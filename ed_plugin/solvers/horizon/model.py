@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,9 +76,6 @@ class Horizon:
             fall[t, period.units] = np.where(is_tied, period.fall * hours, np.inf)
             was_there, time_h = np.isin(np.arange(len(was_there)), period.units), period.time_h
         return rise, fall
-
-    def without(self, period: int) -> Horizon:
-        return replace(self, periods=[*self.periods[:period], *self.periods[period + 1 :]])
 
     def spread(self, outputs: Sequence[Floats]) -> Floats:
         """The plan with these outputs of each period's own units."""

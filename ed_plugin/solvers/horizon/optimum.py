@@ -12,7 +12,7 @@ from ...errors import ConvergenceError
 from ...model.arrays import Floats
 from ...model.monitor import Monitor
 from ...model.problem import Scale
-from ..convex import precise
+from ..interior_point import solved
 from .feasible import require_served
 from .programme import HARD, Programme, with_relief
 
@@ -48,8 +48,8 @@ def market_multipliers(programme: Programme, optimum: Optimum, scale: Scale) -> 
 def _by_interior_point(programme: Programme, scale: Scale) -> Optimum | None:
     _, slopes, bends, rows, lo, hi, *_ = programme
     base_mw, is_equality = scale.power_mw / 100, rows.lower == rows.upper
-    solver = precise(piqp.SparseSolver())
-    solver.setup(
+    solver = solved(
+        piqp.SparseSolver,
         sparse.csc_matrix(bends * (base_mw / scale.price)),
         slopes / scale.price,
         sparse.csc_matrix(rows.matrix[is_equality]),
@@ -60,11 +60,10 @@ def _by_interior_point(programme: Programme, scale: Scale) -> Optimum | None:
         lo / base_mw,
         hi / base_mw,
     )
-    status, result = solver.solve(), solver.result
-    miss = max(result.info.primal_res, result.info.dual_res_rel, result.info.duality_gap_rel)
-    if status != piqp.PIQP_SOLVED and not miss < 1e-7:
+    if solver is None:
         return None
-    multipliers = np.empty(len(is_equality))
+    result = solver.result
+    multipliers: Floats = np.empty(len(is_equality))
     multipliers[is_equality], multipliers[~is_equality] = -result.y, result.z_l - result.z_u
     x, multipliers = np.clip(result.x * base_mw, lo, hi), multipliers * scale.price
     return Optimum(x, multipliers, _bound(programme, x, multipliers))

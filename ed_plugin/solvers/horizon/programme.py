@@ -171,7 +171,8 @@ def _blocks(
 ) -> sparse.csr_matrix:
     """Each period's block, with its columns (and rows, if square) at that period's cells."""
     periods, size = horizon.shape
-    entries, top = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))], 0
+    entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    top = 0
     for t, (period, block) in enumerate(zip(horizon.periods, blocks)):
         if block is not None:
             cells, (i, j) = t * size + period.units, np.nonzero(block)
