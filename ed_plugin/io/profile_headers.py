@@ -164,6 +164,8 @@ def _factor(unit: str, column: str) -> float:
 
 
 def _price_factor(unit: str) -> float:
+    if re.fullmatch(_CURRENCY, unit):
+        return 1.0
     money, _, energy = unit.replace("per", "/").rpartition("/")
     if energy in _PER_MWH:
         for pattern, factor in _MONEY:

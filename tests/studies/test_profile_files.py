@@ -171,7 +171,7 @@ def test_numbers_that_could_be_in_any_unit_of_time_are_refused(read, heading, ce
 
 
 def test_prices_are_converted_or_refused(read):
-    for unit, price in {"€ct/kWh": 50, "p/kWh": 50, "kEUR/MWh": 5000, "NOK/MWh": 5}.items():
+    for unit, price in {"€ct/kWh": 50, "p/kWh": 50, "kEUR/MWh": 5000, "NOK/MWh": 5, "$": 5}.items():
         profiles = read(f"step;gen 0 price ({unit})\n1;5\n")
         assert profiles["poly_cost", "cp1_eur_per_mw"][0].tolist() == pytest.approx([price])
     with pytest.raises(ed.InputError, match="must be a price"):
