@@ -11,7 +11,6 @@ import pandas as pd
 
 from .errors import Finding
 from .model.arrays import Floats
-from .model.curves import Piece
 from .model.monitor import Monitor, Round, Stage
 from .model.options import Options
 from .model.problem import Scale
@@ -51,10 +50,10 @@ class Pricing(NamedTuple):
 
 
 def unit_violations(
-    units: Sequence[Unit], p_mw: Floats, tolerance_mw: float, step_h: float = 1.0
+    units: Sequence[Unit], p_mw: Floats, tolerance_mw: float
 ) -> Iterator[Violation]:
     for unit, p in zip(units, p_mw.tolist(), strict=True):
-        ranges = (("p_mw", (unit.min_p_mw, unit.max_p_mw)), ("ramp", unit.reach(step_h)))
+        ranges = (("p_mw", (unit.min_p_mw, unit.max_p_mw)), ("ramp", unit.reach()))
         for quantity, (lo, hi) in ranges:
             if not lo - tolerance_mw <= p <= hi + tolerance_mw:
                 yield Violation(unit.et, unit.element, quantity, p, lo if p < lo else hi)
@@ -163,16 +162,10 @@ def _unit_table(
     return pd.DataFrame(_identities(units) | columns, copy=False)
 
 
-def _piece_at(unit: Unit, p: float) -> Piece:
-    if len(unit.costs) == 1:
-        return unit.costs[0]
-    return min(unit.costs, key=lambda piece: max(piece.lo - p, p - piece.hi))
-
-
 def _marginal_cost(unit: Unit, p: float, tolerance: float) -> float:
     """The slope of the next MW; at the maximum, of the last."""
     beside = p - tolerance if p >= unit.max_p_mw - tolerance else p + tolerance
-    piece = _piece_at(unit, beside)
+    piece = unit.nearest_piece(beside)
     slope = piece.b + 2 * piece.c * p
     if piece.rippled:
         side = math.copysign(1.0, math.sin(piece.f * (beside - piece.origin)))
@@ -184,7 +177,7 @@ def _held_by(unit: Unit, p: float, tolerance: float) -> str:
     """What keeps the unit at `p`; "price" if it is free to follow its marginal cost."""
     if unit.min_p_mw == unit.max_p_mw:
         return "fixed"
-    piece = _piece_at(unit, p)
+    piece = unit.nearest_piece(p)
     corners = (
         ("minimum", (unit.min_p_mw,)),
         ("maximum", (unit.max_p_mw,)),

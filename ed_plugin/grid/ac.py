@@ -66,10 +66,11 @@ class AcNetwork(GridNetwork):
             for _ in range(_MOST_ITERATIONS):
                 mismatch = self._mismatch(unknowns, infeed, load)
                 step = lu.solve(mismatch)
-                if self._extent(step) > 0.1 * last:
+                extent = self._extent(step)
+                if extent > 0.1 * last:
                     lu = self._factorise(unknowns, load)
                     step = lu.solve(mismatch)
-                extent = self._extent(step)
+                    extent = self._extent(step)
                 if not extent < 3:
                     return None
                 unknowns -= step

@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import Finding
 from ..model.arrays import Bools
 from ..model.units import UNIT_TABLES
-from .tables import Net, flags, numbers
+from .tables import Net, controllable, flags, numbers
 
 # For each table, the columns that name a bus, that must be finite, and that must be positive.
 _NEEDS = {
@@ -72,9 +72,9 @@ def shape_findings(net: Net) -> Iterator[Finding]:
 
 def grid_findings(net: Net) -> Iterator[Finding]:
     for name, (bus_columns, finite, positive) in _NEEDS.items():
-        if len(table := net[name]):
+        if len(net[name]):
             yield from _reference_findings(net, name, bus_columns.split())
-            yield from _number_findings(name, table, finite.split(), positive.split())
+            yield from _number_findings(net, name, finite.split(), positive.split())
     yield from _impedance_findings(net)
     yield from _switch_findings(net)
     yield from _slack_findings(net)
@@ -111,8 +111,9 @@ def _reference_findings(net: Net, name: str, columns: list[str]) -> Iterator[Fin
 
 
 def _number_findings(
-    name: str, table: pd.DataFrame, finite: list[str], positive: list[str]
+    net: Net, name: str, finite: list[str], positive: list[str]
 ) -> Iterator[Finding]:
+    table = net[name]
     # pandapower multiplies these by 0 when out of service, which does not get rid of a NaN.
     always_counts = name in ("load", "sgen", "storage", "motor", "shunt", "ward", "bus")
     counts = flags(table, "in_service", True) | always_counts
@@ -120,7 +121,7 @@ def _number_findings(
         values = numbers(table, column)
         is_bad = ~np.isfinite(values) | ((values <= 0) if column in positive else False)
         if column == "p_mw" and name in UNIT_TABLES:  # A dispatch needs no earlier setpoint.
-            is_bad &= ~flags(table, "controllable", name == "gen")
+            is_bad &= ~controllable(net, name)
         demand = "a positive number" if column in positive else "a finite number"
         for index, value in _where(table, is_bad & counts, column):
             yield Finding(f"must be {demand}, not {value!r}", name, index, column)

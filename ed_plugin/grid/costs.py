@@ -10,14 +10,13 @@ from itertools import pairwise
 from typing import Any
 
 from ..errors import Finding
-from ..model.checks import parse_fuels
+from ..model.checks import COST_TERMS, parse_fuels
 from ..model.curves import Piece
 from ..model.options import is_number
 from . import stored
 from .stored import Key
 from .tables import Net, cells, numbers
 
-_P_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _Q_COLUMNS = ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")
 
 
@@ -50,7 +49,7 @@ def _poly_rows(net: Net) -> Iterator[CostRow]:
     table = net.poly_cost
     if not len(table):
         return
-    p_terms = zip(*(numbers(table, name).tolist() for name in _P_COLUMNS), strict=True)
+    p_terms = zip(*(numbers(table, name).tolist() for name in COST_TERMS), strict=True)
     q_terms = zip(*(numbers(table, name, 0).tolist() for name in _Q_COLUMNS), strict=True)
     ripples = zip(cells(table, stored.VALVE_E), cells(table, stored.VALVE_F), strict=True)
     rows = zip(_keys(table), p_terms, q_terms, ripples, cells(table, stored.FUELS), strict=True)
@@ -76,7 +75,7 @@ def _poly_pieces(
     values = (*terms, *((0.0, 0.0) if ripple == (None, None) else ripple))
     faults = [
         (column, f"must be a finite number, not {value!r}")
-        for column, value in zip((*_P_COLUMNS, stored.VALVE_E, stored.VALVE_F), values, strict=True)
+        for column, value in zip((*COST_TERMS, stored.VALVE_E, stored.VALVE_F), values, strict=True)
         if not is_number(value)
     ]
     return (Piece(-math.inf, math.inf, *values)._replace(origin=math.nan),), faults

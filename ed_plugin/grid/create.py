@@ -11,7 +11,14 @@ import pandapower as pp
 from numpy.typing import ArrayLike
 
 from ..errors import Finding, InputError, raise_errors
-from ..model.checks import FUEL_KEYS, checked_losses, parse_fuels, parse_zones, zone_faults
+from ..model.checks import (
+    COST_TERMS,
+    FUEL_KEYS,
+    checked_losses,
+    parse_fuels,
+    parse_zones,
+    zone_faults,
+)
 from ..model.options import is_number
 from ..model.units import UNIT_TABLES, Unit
 from . import stored
@@ -149,9 +156,9 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     first, row = unit.costs[0], _poly_cost_row(net, element, et)
     if row is None:
         row = _create_poly_cost(net, element, et, first.a, first.b, first.c)
-    net.poly_cost.loc[row, list(FUEL_KEYS[2:5])] = first.a, first.b, first.c
+    net.poly_cost.loc[row, list(COST_TERMS)] = first.a, first.b, first.c
     stored.store(net.poly_cost, row, dict.fromkeys((stored.FUELS, stored.VALVE_E, stored.VALVE_F)))
-    if len(unit.costs) > 1 or (first.rippled and first.origin != unit.min_p_mw):
+    if unit.needs_fuel_bands:
         bands = [dict(zip(FUEL_KEYS, piece, strict=False)) for piece in unit.costs]
         stored.store(net.poly_cost, row, {stored.FUELS: bands})
     elif first.rippled:

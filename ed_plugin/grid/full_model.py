@@ -171,7 +171,7 @@ class FullModel:
 
     def _currents(self) -> Currents:
         workspace, matrices = self._workspace, self._matrices
-        is_limited = workspace.options.branch_limits != "ignore"
+        is_limited = workspace.options.limits_branches
         ends = limited_ends(workspace.net, self._layout) if is_limited else NO_ENDS
         admittance = matrices.at_ends(ends.position, ends.is_to_end) * self._layout.base_mva
         return Currents(

@@ -15,7 +15,7 @@ from ..model.curves import Piece, pack_curves, unit_costs
 from ..model.units import Interval, Unit
 from .costs import CostRow
 from .internals import Layout
-from .tables import Net, by_table, flags, numbers
+from .tables import Net, by_table, controllable, flags, numbers
 
 # pandapower's stand-in for a missing limit, which decides how gens on one bus share their Q.
 NO_Q_LIMIT = 1e9
@@ -52,7 +52,7 @@ def sources(net: Net, layout: Layout, units: Sequence[Unit]) -> list[Source]:
             is_kept = np.isinf(lo) & np.isinf(hi) | (numbers(table, "scaling") == 0)
             present = numbers(table, "q_mvar") * numbers(table, "scaling")
             lo, hi = np.where(is_kept, present, lo), np.where(is_kept, present, hi)
-        buses, is_free = layout.position(table["bus"]), flags(table, "controllable", et == "gen")
+        buses, is_free = layout.position(table["bus"]), controllable(net, et)
         found += [
             Source(
                 et,

@@ -15,17 +15,10 @@ from . import stored
 from .check import is_live, is_slack
 from .costs import CostRow, read_cost_rows
 from .stored import Key
-from .tables import Net, cells, flags, names, numbers
+from .tables import Net, cells, controllable, names, numbers
 
 # Where a column of a unit table lives in a net.
-_STORED_AS = {
-    "prohibited_zones_mw": stored.ZONES,
-    "ramp_up_mw_per_h": stored.RAMP_UP,
-    "ramp_down_mw_per_h": stored.RAMP_DOWN,
-    "initial_p_mw": stored.INITIAL_P,
-    "fuels": None,
-    "f_per_mw": None,
-}
+_STORED_AS = {**stored.UNIT_COLUMNS, "fuels": None, "f_per_mw": None}
 
 
 class Reading(NamedTuple):
@@ -79,7 +72,7 @@ def read_dispatch_data(net: Net) -> Reading:
 
 def _rows(net: Net, et: str) -> Iterator[_Row]:
     table = net[et]
-    is_controllable = flags(table, "controllable", et == "gen") | (et == "ext_grid")
+    is_controllable = controllable(net, et) | (et == "ext_grid")
     if et != "gen" and not is_controllable.any():
         return
     columns = (
@@ -145,7 +138,7 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
 def held_at(unit: Unit, p_mw: float) -> Unit:
     """The unit with no choice but `p_mw`, wherever that lies."""
     p_mw = 0.0 if math.isnan(p_mw) else p_mw
-    nearest = min(unit.costs, key=lambda piece: max(piece.lo - p_mw, p_mw - piece.hi, 0))
+    nearest = unit.nearest_piece(p_mw)
     is_covered = nearest.lo <= p_mw <= nearest.hi
     costs = unit.costs if is_covered else (nearest._replace(lo=p_mw, hi=p_mw),)
     return Unit(unit.et, unit.element, unit.name, p_mw, p_mw, costs)

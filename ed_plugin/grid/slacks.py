@@ -15,7 +15,7 @@ from ..model.arrays import Bools, Floats, Ints
 from ..model.units import Unit
 from .check import is_live, is_slack
 from .internals import Layout, options_used
-from .tables import Net, flags, numbers, of_units
+from .tables import Net, controllable, numbers, of_units
 
 
 class Slacks(NamedTuple):
@@ -94,9 +94,7 @@ def with_shares_of_imbalance(net: Net, units: Sequence[Unit]) -> list[Unit]:
 
 
 def _is_fixed_with_share(net: Net, units: Sequence[Unit]) -> Bools:
-    is_fixed = of_units(
-        net, units, lambda et: ~flags(net[et], "controllable", True) & (et == "gen")
-    )
+    is_fixed = of_units(net, units, lambda et: ~controllable(net, et) & (et == "gen"))
     return is_fixed * _weights(net, units) != 0
 
 

@@ -35,6 +35,14 @@ RAMP_DOWN = "ed_ramp_down_mw_per_h"
 INITIAL_P = "ed_initial_p_mw"
 LOSSES = "ed_loss_coefficients"
 
+# By the column of a unit table that each one stands for.
+UNIT_COLUMNS = {
+    "prohibited_zones_mw": ZONES,
+    "ramp_up_mw_per_h": RAMP_UP,
+    "ramp_down_mw_per_h": RAMP_DOWN,
+    "initial_p_mw": INITIAL_P,
+}
+
 _TEXT_COLUMNS = (FUELS, ZONES, LOSSES)
 
 Key = tuple[str, int]

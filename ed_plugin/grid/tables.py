@@ -49,6 +49,11 @@ def flags(table: pd.DataFrame, column: str, default: bool) -> Bools:
     return np.array([default if is_absent(cell) else bool(cell) for cell in values], dtype=bool)
 
 
+def controllable(net: Net, et: str) -> Bools:
+    """Which rows are controllable. Where a row does not say, only a gen is."""
+    return flags(net[et], "controllable", et == "gen")
+
+
 def cells(table: pd.DataFrame, column: str) -> list[Any]:
     """A column as a list, with None wherever it is empty or does not exist."""
     if column not in table.columns:

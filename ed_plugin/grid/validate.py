@@ -10,7 +10,7 @@ import pandas as pd
 from ..assess import Balance, Violation, build_validation, unit_violations
 from ..model.arrays import Floats
 from ..model.curves import pack_curves
-from ..model.units import signs
+from ..model.units import generation_mw, signs
 from ..result import Validation
 from .branches import BRANCH_TABLES, limits_percent, loadings_percent
 from .findings import unserved_loads
@@ -38,9 +38,7 @@ def measured_outputs(workspace: Workspace) -> Floats:
     return workspace.outputs()
 
 
-def validate(
-    workspace: Workspace, planned: Floats | None = None, step_h: float = 1.0
-) -> Validation:
+def validate(workspace: Workspace, planned: Floats | None = None) -> Validation:
     """The verdict on the last load flow, which was meant to give the injections `planned`."""
     net, units, options = workspace.net, workspace.units, workspace.options
     p, tolerance = measured_outputs(workspace), tolerance_mw(workspace)
@@ -51,20 +49,13 @@ def validate(
     if planned is not None:
         p_mw = _onto_corners(workspace, p_mw, signs(units) * planned, tolerance)
     violations = [
-        *unit_violations(units, p_mw, 2 * tolerance, step_h),
-        *_overloads(net, enforced=options.branch_limits != "ignore"),
+        *unit_violations(units, p_mw, 2 * tolerance),
+        *_overloads(net, enforced=options.limits_branches),
     ]
     if workspace.is_ac:
         violations += _voltage_violations(workspace, 2 * tolerance, options.voltage == "optimize")
-    consumes = np.array(
-        [
-            unit.et == "load" or (unit.et == "storage" and p > 0)
-            for unit, p in zip(units, p_mw, strict=True)
-        ]
-    )
-    generation_mw = float((signs(units) * p_mw)[~consumes].sum())
     unserved_mw = float(sum(p_mw for _, _, p_mw in unserved_loads(net, workspace.layout)))
-    balance = Balance(generation_mw - loss_mw, loss_mw, unserved_mw)
+    balance = Balance(generation_mw(units, p_mw) - loss_mw, loss_mw, unserved_mw)
     check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
     priced = workspace.other_costs if options.voltage == "optimize" else []
     extra = extra_costs(net, workspace.layout, units, priced)

@@ -20,7 +20,7 @@ from .kron_losses import formula_for
 from .network import GridNetwork
 from .read import within_clipping
 from .slacks import Slacks, find_slacks, imbalance_shares_mw, with_shares_of_imbalance
-from .tables import Net, by_table, flags, numbers, of_units
+from .tables import Net, by_table, controllable, flags, numbers, of_units
 
 _MORE_ITERATIONS = 50
 _BESIDE_A_SLACK = (
@@ -160,8 +160,7 @@ class Workspace:
         return loadflow.chosen(net, self.pf_options, name)
 
     def _takes_setpoint(self, et: str) -> np.ndarray:
-        table = self.net[et]
-        takes = flags(table, "controllable", et == "gen")
+        takes = controllable(self.net, et)
         return takes & ~self._is_beside_a_slack() if et == "gen" else takes
 
     def _is_beside_a_slack(self) -> np.ndarray:

@@ -16,23 +16,16 @@ from ..grid import stored
 from ..grid.create import create_valve_point_cost, replace_unit_data
 from ..grid.stored import Key
 from ..grid.tables import Net, cells, is_absent, names, require_net
-from ..model.checks import FUEL_KEYS
+from ..model.checks import COST_TERMS, FUEL_KEYS
 from ..model.units import UNIT_TABLES, Unit
 from ..tables.read import units_from_table
 from .sheets import tidy
 from .text import FilePath
-from .unit_headers import COLUMNS, COSTS, ZONES
+from .unit_headers import COLUMNS, ZONES
 from .units import as_unit_table
 
 _COST_TABLES = ("poly_cost", "pwl_cost")
-_IN_THE_NET = {
-    "min_p_mw": "min_p_mw",
-    "max_p_mw": "max_p_mw",
-    ZONES: stored.ZONES,
-    "ramp_up_mw_per_h": stored.RAMP_UP,
-    "ramp_down_mw_per_h": stored.RAMP_DOWN,
-    "initial_p_mw": stored.INITIAL_P,
-}
+_IN_THE_NET = {"min_p_mw": "min_p_mw", "max_p_mw": "max_p_mw", **stored.UNIT_COLUMNS}
 
 
 def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
@@ -43,7 +36,7 @@ def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
     """
     require_net(net)
     table = as_unit_table(table)
-    has_costs = any(column in table for column in (*COSTS, "fuels"))
+    has_costs = any(column in table for column in (*COST_TERMS, "fuels"))
     units = units_from_table(_completed(table, _find_units(net, table), net, has_costs))
     changed = (*UNIT_TABLES, *_COST_TABLES)
     draft = copy.copy(net)
@@ -114,7 +107,7 @@ def _completed(table: pd.DataFrame, keys: list[Key], net: Net, has_costs: bool) 
         if column not in table:
             added[column] = [_present(net, key, source) for key in keys]
     if not has_costs:
-        added |= dict.fromkeys(COSTS, 0.0)
+        added |= dict.fromkeys(COST_TERMS, 0.0)
     return table.assign(**added)
 
 
@@ -144,11 +137,11 @@ def _as_row(unit: Unit) -> dict[str, Any]:
     for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "initial_p_mw"):
         row[name] = getattr(unit, name) if math.isfinite(getattr(unit, name)) else None
     row |= {"name": unit.name or None, ZONES: json.dumps(unit.zones) if unit.zones else None}
-    first = unit.costs[0]
-    if len(unit.costs) > 1 or (first.rippled and first.origin != unit.min_p_mw):
+    if unit.needs_fuel_bands:
         return row | _as_fuels(unit)
+    first = unit.costs[0]
     ripple = {"e_eur": first.e, "f_per_mw": first.f} if first.rippled else {}
-    return row | dict(zip(COSTS, (first.a, first.b, first.c), strict=True)) | ripple
+    return row | dict(zip(COST_TERMS, (first.a, first.b, first.c), strict=True)) | ripple
 
 
 def _as_fuels(unit: Unit) -> dict[str, str]:

@@ -16,11 +16,10 @@ from ..grid.create import (
     set_loss_coefficients,
     set_ramp_limits,
 )
+from ..model.checks import COST_TERMS
 
 if TYPE_CHECKING:
     from .cases import Case, Entry
-
-_POLYNOMIAL = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 
 
 def single_bus_net(case: Case, demand_mw: float) -> Any:
@@ -49,7 +48,7 @@ def single_bus_net(case: Case, demand_mw: float) -> Any:
 
 def _describe_unit(net: Any, gen: int, unit: Entry) -> None:
     if "cp0_eur" in unit:
-        pp.create_poly_cost(net, gen, "gen", check=False, **{key: unit[key] for key in _POLYNOMIAL})
+        pp.create_poly_cost(net, gen, "gen", check=False, **{key: unit[key] for key in COST_TERMS})
     if "e_eur" in unit:
         create_valve_point_cost(net, gen, "gen", unit["e_eur"], unit["f_per_mw"])
     for fuel in unit.get("fuels", ()):

@@ -26,6 +26,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _IN_WHEEL = _PACKAGE / "_networks"
 _FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "networks"
 
+# Spelt out, as `--help` loads this module and `COST_TERMS` would bring NumPy with it.
 _COLUMNS = ["min_p_mw", "max_p_mw", "cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]
 _TEXT_COLUMNS = ("prohibited_zones_mw", "fuels")
 

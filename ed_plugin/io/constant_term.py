@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, warn
-from .unit_headers import COSTS
+from ..model.checks import COST_TERMS
 
-CONSTANT, LINEAR, QUADRATIC = COSTS
+CONSTANT, LINEAR, QUADRATIC = COST_TERMS
 
 _FORMULAS = {"a": "a + b·P + c·P²", "c": "a·P² + b·P + c"}
 _OTHER = {"a": "c", "c": "a"}
@@ -47,7 +47,7 @@ def _find_constant(columns: Columns, dimensions: Mapping[str, str]) -> str:
         raise InputError(
             f"the columns a, b and c may mean {' or '.join(_FORMULAS.values())}, and their values "
             "do not show which. Say whether a or c is the constant with --constant-term (in Python "
-            f"read_units(constant_term=...)), or name the columns {', '.join(COSTS)}"
+            f"read_units(constant_term=...)), or name the columns {', '.join(COST_TERMS)}"
         )
     constant = found.pop()
     warn(

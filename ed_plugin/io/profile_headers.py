@@ -6,7 +6,8 @@ import re
 from typing import NamedTuple
 
 from ..errors import listing
-from ..grid.tables import Net, flags, names
+from ..grid.tables import Net, controllable, names
+from ..model.checks import COST_TERMS
 from ..model.units import UNIT_TABLES
 from .numbers import CellError
 
@@ -29,9 +30,8 @@ _MONEY = (
     (rf"[kt]{_CURRENCY}", 1e3),
     (rf"{_CURRENCY}|[a-z]{{3}}|1?", 1.0),
 )
-_COSTS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _QUANTITIES = {
-    **{name.replace("_", " "): name for name in (*_COSTS, "in_service", "closed", "scaling")},
+    **{name.replace("_", " "): name for name in (*COST_TERMS, "in_service", "closed", "scaling")},
     **{name.replace("_", " "): name for name in ("vm_pu", "max_loading_percent", "tap_pos")},
     **dict.fromkeys(("p mw", "p", "mw"), "p_mw"),
     **dict.fromkeys(("q mvar", "q", "mvar"), "q_mvar"),
@@ -82,7 +82,7 @@ class Headings:
                 f"names nothing in the net; write it like {EXAMPLES}, or leave it out with the "
                 "option ignore_columns"
             )
-        return self._cost_row(target) if target.column in _COSTS else target
+        return self._cost_row(target) if target.column in COST_TERMS else target
 
     def _split(self, heading: str) -> Target | None:
         readings = [(heading, "")]
@@ -132,7 +132,7 @@ class Headings:
         if table not in ("load", "sgen", "gen", "storage"):
             raise CellError(f"does not say which quantity of {table} {element} it gives")
         row = self._net[table].index.get_loc(element)
-        is_dispatched = flags(self._net[table], "controllable", table == "gen")[row]
+        is_dispatched = controllable(self._net, table)[row]
         return "max_p_mw" if is_dispatched else "p_mw"
 
     def _cost_row(self, target: Target) -> Target:

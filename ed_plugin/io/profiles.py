@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import Finding, InputError, listing, raise_errors, warn
 from ..grid.check import shape_findings
-from ..grid.tables import Net, flags, numbers, require_net
+from ..grid.tables import Net, controllable, flags, numbers, require_net
 from ..model.arrays import Floats
 from ..studies.profiles import SWITCHES
 from .numbers import CellError, NumberStyle, is_blank
@@ -131,8 +131,9 @@ def _without_blank_rows(table: Table, targets: dict[int, Target]) -> Table:
     if not blank or len(blank) == len(rows) or not any(map(is_time, table.header)):
         return table
     warn(f"Rows without values were left out: {listing(blank)}.")
-    kept = [label for label in rows if label not in set(blank)]
-    return replace(table, labels=kept, rows=[rows[label] for label in kept])
+    for label in blank:
+        del rows[label]
+    return replace(table, labels=list(rows), rows=list(rows.values()))
 
 
 def _read_values(
@@ -178,7 +179,7 @@ def _by_element(net: Net, values: dict[Target, Floats]) -> Iterator[tuple[Target
 
 def _shares_of_total(net: Net, total_mw: Floats) -> Iterator[tuple[Target, Floats]]:
     """The fixed loads keep their shares and their power factors."""
-    is_fixed = flags(net.load, "in_service", True) & ~flags(net.load, "controllable", False)
+    is_fixed = flags(net.load, "in_service", True) & ~controllable(net, "load")
     loads = net.load[is_fixed]
     present_mw = numbers(loads, "p_mw") @ numbers(loads, "scaling")
     if not present_mw > 0:

@@ -7,9 +7,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from ..errors import Finding, listing, raise_errors, warn
+from ..model.checks import COST_TERMS
 from .numbers import is_blank
 from .table import Table
-from .unit_headers import COSTS, ZONES, Heading, hints_at_a_limit, read_heading, resembles
+from .unit_headers import ZONES, Heading, hints_at_a_limit, read_heading, resembles
 
 _LEFT_OUT = "rename it, or leave it out with the option ignore columns"
 
@@ -60,7 +61,7 @@ def fit_to_header(table: Table) -> Table:
 def _what_is_missing(headings: dict[int, Heading]) -> str:
     """An unknown column may be one of the usual ones under another name."""
     present = {heading.column for heading in headings.values()}
-    usual = ("min_p_mw", "max_p_mw", *(() if present & {"a", "c", "fuels"} else COSTS))
+    usual = ("min_p_mw", "max_p_mw", *(() if present & {"a", "c", "fuels"} else COST_TERMS))
     missing = [column for column in usual if column not in present]
     return f" No column was taken for {', '.join(missing)}." if missing else ""
 

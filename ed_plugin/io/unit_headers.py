@@ -7,7 +7,8 @@ import unicodedata
 from difflib import get_close_matches
 from typing import NamedTuple
 
-COSTS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+from ..model.checks import COST_TERMS
+
 ZONES = "prohibited_zones_mw"
 
 # Each column's other names, without case, spaces, punctuation and unit of measure.
@@ -45,7 +46,7 @@ _MONEY = ("money", "money/mw", "money/mw2")
 _RAMPS = {"mw/h": 1.0, "mw": 1.0, "mw/min": 60.0}
 _MEASURES = {
     **{column: {"mw": 1.0} for column in ("min_p_mw", "max_p_mw", "initial_p_mw", ZONES)},
-    **{column: {money: 1.0} for column, money in zip(COSTS, _MONEY, strict=True)},
+    **{column: {money: 1.0} for column, money in zip(COST_TERMS, _MONEY, strict=True)},
     **{letter: {"money": 1.0, "money/mw2": 1.0} for letter in "ac"},
     "e_eur": {"money": 1.0},
     "f_per_mw": {"/mw": 1.0},

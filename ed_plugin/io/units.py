@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Finding, InputError, listing, raise_errors, warn
+from ..grid.tables import is_absent
 from .constant_term import name_the_letters
 from .numbers import CellError, NumberStyle, is_blank
 from .sheets import Cell, tidy
@@ -86,18 +87,14 @@ def _is_clean(frame: pd.DataFrame) -> bool:
 
 def _holds_json(cells: list[Cell], start: str) -> bool:
     return all(
-        cell.startswith(start) if isinstance(cell, str) else _is_missing(cell) for cell in cells
+        cell.startswith(start) if isinstance(cell, str) else is_absent(cell) for cell in cells
     )
-
-
-def _is_missing(cell: Cell) -> bool:
-    return cell is None or cell is pd.NA or (isinstance(cell, float) and cell != cell)
 
 
 def _cells_of(frame: pd.DataFrame) -> Table:
     def as_cell(value: Any) -> Cell:
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        return "" if _is_missing(value) else tidy(value)
+        return "" if is_absent(value) else tidy(value)
 
     rows = [list(map(as_cell, row)) for row in frame.itertuples(index=False, name=None)]
     filled = [at for at, row in enumerate(rows) if any(cell != "" for cell in row)]

@@ -7,24 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assess import Proof
 from ..errors import ConvergenceError, Finding, InputError, listing
-from ..explain import explained, require_bounded
+from ..explain import require_bounded
 from ..grid.ac import AcNetwork
 from ..grid.branches import branch_overloads
 from ..grid.network import GridNetwork
 from ..grid.prices import price_network
 from ..grid.validate import measured_outputs, tolerance_mw, validate
 from ..grid.workspace import Workspace
-from ..model.curves import Curves, snap_to_allowed
+from ..model.curves import Curves
 from ..model.monitor import Monitor
 from ..model.network import overloads
 from ..model.options import Options
 from ..model.problem import Scale
-from ..solvers.networked import mend, solve_on_network
+from ..solvers.networked import mend
 from ..solvers.settle import Point, market_multipliers
 from .start import dispatch_lossless, find_start
-from .task import Outcome, task_of
+from .task import Outcome, proof_of, setpoints_of, solve_from_load_flow, task_of
 
 # Q limits, controllers and FACTS move what the equations take as fixed. After this many rounds
 # the dispatch is only mended, no longer improved, and after as many again it stands as it is.
@@ -37,15 +36,14 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Outcom
     options = workspace.options
     curves, scale, unlimited = task_of(workspace)
     for count in range(2 * _ROUNDS):
-        network = workspace.network(with_limits=options.branch_limits != "ignore")
+        network = workspace.network(with_limits=options.limits_branches)
         if count < _ROUNDS:
             point = _solve(workspace, network, curves, scale, options, monitor)
-            options = replace(options, method="exact") if options.proves else options
+            options = options.skipping_igamu()
         else:
             point = mend(network, curves, scale, replace(point, flow=network.start), point.plan)
         require_bounded(workspace.units, point.plan, unlimited)
-        setpoints = np.where(network.is_slack, point.flow.p, point.plan)
-        workspace.write(setpoints)
+        workspace.write(setpoints_of(network, point))
         if not (workspace.run_load_flow() or _converges_from(point, network, workspace)):
             raise ConvergenceError(
                 "pandapower's load flow does not converge at the cheapest dispatch. Either its "
@@ -55,21 +53,17 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Outcom
             break
     else:
         workspace.findings.append(_disagreement(workspace, point))
-    if not workspace.sets_every_unit:
-        point = replace(point, lower_bound=None)
     multipliers = market_multipliers(network, curves, scale, point)
     pricing = price_network(workspace.net, network, point.flow, point.cuts, multipliers)
-    proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", scale)
+    proof = proof_of(workspace, network, point, scale)
     return Outcome(workspace, validate(workspace, point.plan), pricing, proof)
 
 
 def solve_at_present_voltages(workspace: Workspace, monitor: Monitor, again: bool = False) -> Point:
     """The cheapest dispatch on the last load flow's equations; IGAMU does not run `again`."""
-    options = workspace.options
-    if again and options.proves:
-        options = replace(options, method="exact")
+    options = workspace.options.skipping_igamu() if again else workspace.options
     curves, scale, _ = task_of(workspace)
-    network = workspace.network(with_limits=options.branch_limits != "ignore")
+    network = workspace.network(with_limits=options.limits_branches)
     first_stage = len(monitor.stages)
     try:
         return _solve(workspace, network, curves, scale, options, monitor)
@@ -86,10 +80,8 @@ def _solve(
     options: Options,
     monitor: Monitor,
 ) -> Point:
-    start = Point(snap_to_allowed(curves, network.start.p), network.start)
     try:
-        with explained(workspace.units, network.slacks.units):
-            return solve_on_network(network, curves, scale, start, options, monitor)
+        return solve_from_load_flow(workspace.units, network, curves, scale, options, monitor)
     except ConvergenceError:
         if workspace.is_ac:  # Far too much load shows first as a power flow that diverges.
             with suppress(InputError):

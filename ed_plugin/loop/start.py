@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from ..errors import ConvergenceError, InputError
-from ..explain import explained
 from ..grid.workspace import Workspace
 from ..model.arrays import Floats
-from ..model.curves import Curves, snap_to_allowed
+from ..model.curves import Curves
 from ..model.monitor import Monitor
 from ..model.options import Options
 from ..model.problem import Scale, typical_scale
-from ..solvers.networked import solve_on_network
 from ..solvers.segments import cut_into_segments
-from ..solvers.settle import Point
 from ..solvers.stand_ins import by_capacity, convex_sketch
-from .task import task_of
+from .task import solve_from_load_flow, task_of
 
 
 def find_start(workspace: Workspace) -> None:
@@ -51,8 +48,5 @@ def dispatch_lossless(workspace: Workspace, spread: bool) -> Floats:
 
 
 def _solve_convex(workspace: Workspace, curves: Curves, scale: Scale, with_limits: bool) -> Floats:
-    network = workspace.network(with_limits)
-    start = Point(snap_to_allowed(curves, network.start.p), network.start)
-    scale = typical_scale(curves, scale.power_mw)
-    with explained(workspace.units, network.slacks.units):
-        return solve_on_network(network, curves, scale, start, Options(), Monitor()).plan
+    network, scale = workspace.network(with_limits), typical_scale(curves, scale.power_mw)
+    return solve_from_load_flow(workspace.units, network, curves, scale, Options(), Monitor()).plan

@@ -18,15 +18,8 @@ from .units import Interval, Unit
 # A fault is a column and what is wrong in it; the caller knows the table and the row.
 Fault = tuple[str, str]
 
-FUEL_KEYS = (
-    "from_p_mw",
-    "to_p_mw",
-    "cp0_eur",
-    "cp1_eur_per_mw",
-    "cp2_eur_per_mw2",
-    "e_eur",
-    "f_per_mw",
-)
+COST_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+FUEL_KEYS = ("from_p_mw", "to_p_mw", *COST_TERMS, "e_eur", "f_per_mw")
 # Real units have a handful; each one costs the solvers memory and time.
 MOST_VALVE_POINTS = 20_000
 

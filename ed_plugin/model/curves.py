@@ -71,6 +71,11 @@ class Curves(NamedTuple):
         is_same_unit = np.diff(self.unit_of_piece) == 0
         return (self.pieces["lo"][1:] - self.pieces["hi"][:-1]) * is_same_unit
 
+    def extended(self, pieces: Records) -> Curves:
+        """These curves, and one more unit for each of `pieces`."""
+        first = np.concatenate((self.first, self.first[-1] + 1 + np.arange(len(pieces))))
+        return Curves(np.concatenate((self.pieces, pieces)), first)
+
     def of(self, unit: int) -> list[Piece]:
         own = self.pieces[self.first[unit] : self.first[unit + 1]]
         return [Piece(*row) for row in own.tolist()]

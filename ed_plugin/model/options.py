@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -18,6 +18,9 @@ CHOICES = {
     "branch_limits": ("soft", "hard", "ignore"),
     "voltage": ("fixed", "optimize"),
 }
+
+# For each field, whether it is in order, and what it must be.
+Demands = dict[str, tuple[bool, str]]
 
 
 @dataclass(frozen=True)
@@ -64,18 +67,12 @@ class IgamuSettings:
     max_penalty: float = 1e6
 
     def __post_init__(self) -> None:
-        raise_errors(
-            Finding(f"{name} must be {demand}, not {getattr(self, name)!r}")
-            for name, (is_met, demand) in self._demands().items()
-            if not is_met
-        )
+        raise_errors(unmet_demands(self, self._demands()))
         # Lists, as JSON gives them, would leave the settings open to change.
         for name in ("direction_weights", "reproduction"):
             object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
 
-    def _demands(self) -> dict[str, tuple[bool, str]]:
-        """For each field, whether it is in order, and what it must be."""
-
+    def _demands(self) -> Demands:
         def whole(value: Any, least: int) -> tuple[bool, str]:
             is_whole = is_number(value) and isinstance(value, Integral)
             return is_whole and value >= least, f"a whole number from {least}"
@@ -144,7 +141,7 @@ class Options:
     callback: Callback | None = None
 
     def __post_init__(self) -> None:
-        raise_errors(self._findings())
+        raise_errors(unmet_demands(self, self._demands()))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any], others: Sequence[str] = ()) -> Options:
@@ -159,15 +156,23 @@ class Options:
         """Whether the method goes on to a bound, unlike the published ones."""
         return self.method in ("igamu", "exact")
 
+    @property
+    def limits_branches(self) -> bool:
+        return self.branch_limits != "ignore"
+
+    def skipping_igamu(self) -> Options:
+        """The options for a further search, in which the default method does not evolve again."""
+        return replace(self, method="exact") if self.proves else self
+
     def for_the_record(self) -> dict[str, Any]:
         """The options that reproduce a result."""
         record = {field.name: getattr(self, field.name) for field in fields(self)}
         del record["callback"]
         return record | {"pf_options": dict(self.pf_options) if self.pf_options else None}
 
-    def _findings(self) -> Iterator[Finding]:
+    def _demands(self) -> Demands:
         limit = self.time_limit_s
-        demands = {
+        return {
             name: (getattr(self, name) in choices, "one of " + ", ".join(map(repr, choices)))
             for name, choices in CHOICES.items()
         } | {
@@ -181,9 +186,12 @@ class Options:
             "pf_options": (isinstance(self.pf_options, Mapping | None), "a dict"),
             "callback": (self.callback is None or callable(self.callback), "a function"),
         }
-        for name, (is_met, demand) in demands.items():
-            if not is_met:
-                yield Finding(f"{name} must be {demand}, not {getattr(self, name)!r}")
+
+
+def unmet_demands(owner: object, demands: Demands) -> Iterator[Finding]:
+    for name, (is_met, demand) in demands.items():
+        if not is_met:
+            yield Finding(f"{name} must be {demand}, not {getattr(owner, name)!r}")
 
 
 def is_number(value: object) -> bool:

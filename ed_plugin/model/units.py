@@ -49,13 +49,24 @@ class Unit:
     def label(self) -> str:
         return label(self.et, self.element, self.name)
 
-    def reach(self, step_h: float = 1.0) -> Interval:
-        """The limits, narrowed to what the ramps allow in one step from the initial output."""
+    @property
+    def needs_fuel_bands(self) -> bool:
+        """Whether its cost is more than a polynomial and a ripple that starts at the minimum."""
+        first = self.costs[0]
+        return len(self.costs) > 1 or (first.rippled and first.origin != self.min_p_mw)
+
+    def nearest_piece(self, p_mw: float) -> Piece:
+        if len(self.costs) == 1:
+            return self.costs[0]
+        return min(self.costs, key=lambda piece: max(piece.lo - p_mw, p_mw - piece.hi))
+
+    def reach(self) -> Interval:
+        """The limits, narrowed to what the ramps allow in one hour from the initial output."""
         if math.isnan(self.initial_p_mw):
             return self.min_p_mw, self.max_p_mw
         return (
-            max(self.min_p_mw, self.initial_p_mw - self.ramp_down_mw_per_h * step_h),
-            min(self.max_p_mw, self.initial_p_mw + self.ramp_up_mw_per_h * step_h),
+            max(self.min_p_mw, self.initial_p_mw - self.ramp_down_mw_per_h),
+            min(self.max_p_mw, self.initial_p_mw + self.ramp_up_mw_per_h),
         )
 
     def allowed(self, lo: float, hi: float) -> list[Interval]:
@@ -93,6 +104,15 @@ def signs(units: Sequence[Unit]) -> Floats:
     return np.array([unit.sign for unit in units])
 
 
+def generation_mw(units: Sequence[Unit], p_mw: Floats) -> float:
+    """What the units inject. Loads, and storage while it charges, count as demand instead."""
+    gives = [
+        unit.et != "load" and not (unit.et == "storage" and p > 0)
+        for unit, p in zip(units, p_mw.tolist(), strict=True)
+    ]
+    return float((signs(units) * p_mw)[gives].sum())
+
+
 def unlimited_mw(units: Sequence[Unit], power_mw: float) -> float:
     """A finite stand-in for "no limit": far more than any optimum could ask of a unit.
 
@@ -116,11 +136,11 @@ def _furthest_trade_mw(units: Sequence[Unit]) -> float:
     return sum(abs(corner) for corner in corners if abs(corner) < NO_LIMIT_MW)
 
 
-def build_curves(units: Sequence[Unit], unlimited: float, step_h: float = 1.0) -> Curves:
+def build_curves(units: Sequence[Unit], unlimited: float) -> Curves:
     """The curves that solvers see: by injection, finite, within ramps and without zones."""
     curves = []
     for unit in units:
-        lo, hi = unit.reach(step_h)
+        lo, hi = unit.reach()
         pieces = unit.pieces(max(lo, -unlimited), min(hi, unlimited))
         if not pieces:
             raise _out_of_reach(unit, lo, hi)

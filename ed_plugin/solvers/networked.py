@@ -153,7 +153,7 @@ def _solve_model(
             raise
     relieved, _ = with_overloads(problem, network.ends, cuts, relief_price(curves, scale))
     # Its costs are mostly penalty, so they are kept out of the log.
-    options = replace(options, method="exact") if options.proves else options
+    options = options.skipping_igamu()
     try:
         solution = solve(relieved, options, Monitor(monitor.remaining_s))
     except Infeasible:

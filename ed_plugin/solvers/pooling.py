@@ -46,8 +46,7 @@ def pool_ripple(problem: Problem, share: float) -> Pooled | None:
         total["e"] = share * own["e"][is_member].min()
         total["f"], total["origin"] = own["f"][is_member][0], own["origin"][is_member].sum()
         pieces["e"][is_member[curves.unit_of_piece]] -= total["e"]
-    first = np.concatenate((curves.first, curves.first[-1] + 1 + np.arange(len(totals))))
-    pooled = Curves(np.concatenate((pieces, totals)), first)
+    pooled = Curves(pieces, curves.first).extended(totals)
     weights = members.astype(float)
     constraints = _with_totals(problem.constraints, weights)
     return Pooled(Problem(pooled, constraints, problem.scale), weights)

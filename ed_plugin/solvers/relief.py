@@ -27,15 +27,13 @@ def with_relief(problem: Problem, columns: Floats, price: float) -> Problem:
     pieces = np.zeros(extra, PIECE)
     pieces["hi"] = 2 * (needed @ (columns != 0)) / np.abs(columns).max(axis=0)
     pieces["b"] = price
-    first = np.concatenate((curves.first, curves.first[-1] + 1 + np.arange(extra)))
     constraints = constraints._replace(
         rows=np.hstack((constraints.rows, columns)),
         curvature=np.pad(constraints.curvature, (0, 0 if constraints.is_linear else extra)),
         centre=np.pad(constraints.centre, (0, extra)),
         owner=np.pad(constraints.owner, (0, extra)),
     )
-    curves = Curves(np.concatenate((curves.pieces, pieces)), first)
-    return Problem(curves, constraints, problem.scale)
+    return Problem(curves.extended(pieces), constraints, problem.scale)
 
 
 def with_overloads(problem: Problem, ends: Ends, cuts: Cuts, price: float) -> tuple[Problem, float]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import Finding, InputError, raise_errors
 from ..grid import stored
-from ..grid.tables import Net, flags, numbers
+from ..grid.tables import Net, controllable, flags, numbers
 from ..model.arrays import Floats, Ints
 from ..model.options import unknown_option
 from ..model.units import UNIT_TABLES
@@ -130,7 +130,7 @@ def _clocks_may_change(times: pd.Index) -> np.ndarray:
 def unused_profile_findings(net: Net, profiles: Profiles) -> Iterator[Finding]:
     for name, column, rows, _ in profiles.series:
         if name in UNIT_TABLES and column in ("p_mw", "max_p_mw"):
-            is_free = flags(net[name], "controllable", name == "gen")[rows] | (name == "ext_grid")
+            is_free = controllable(net, name)[rows] | (name == "ext_grid")
             if column == "p_mw":
                 message = "is dispatched, so its profile is not used; give availability as max_p_mw"
             else:

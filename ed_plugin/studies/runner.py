@@ -24,7 +24,7 @@ from ..errors import DispatchError, Finding, InputError, raise_errors
 from ..grid.internals import working_copy
 from ..grid.loadflow import chosen
 from ..grid.tables import Net
-from ..model.options import Options
+from ..model.options import Options, unmet_demands
 from .checkpoint import Checkpoint
 from .outcomes import Part
 
@@ -56,11 +56,7 @@ class Runner:
             "checkpoint": (isinstance(self.checkpoint, str | os.PathLike | None), "a folder"),
             "progress": (self.progress in (True, False, None), "True, False or None"),
         }
-        findings = [
-            Finding(f"{name} must be {demand}, not {getattr(self, name)!r}")
-            for name, (is_met, demand) in demands.items()
-            if not is_met
-        ]
+        findings = [*unmet_demands(self, demands)]
         if self.executor is not None and self.workers != 1:
             findings.append(Finding("give workers or an executor, not both"))
         raise_errors(findings)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assess import Proof, judge, unit_violations
+from ..assess import judge, unit_violations
 from ..errors import ConvergenceError, DispatchError
-from ..explain import explained, require_bounded, violation_findings
+from ..explain import require_bounded, violation_findings
 from ..grid.findings import unserved_loads
 from ..grid.internals import working_copy
 from ..grid.network import GridNetwork
@@ -22,13 +22,11 @@ from ..grid.tables import Net
 from ..grid.validate import LOADING_TOLERANCE_PERCENT, measured_outputs, tolerance_mw, validate
 from ..loop.fixed import is_confirmed
 from ..loop.start import find_start
-from ..loop.task import Task, task_of
+from ..loop.task import Task, proof_of, setpoints_of, solve_from_load_flow, task_of
 from ..model.arrays import Floats
-from ..model.curves import snap_to_allowed
 from ..model.monitor import Monitor
 from ..model.options import Options
-from ..model.units import UNIT_TABLES, Unit, signs, true_costs
-from ..solvers.networked import solve_on_network
+from ..model.units import UNIT_TABLES, Unit, generation_mw, signs, true_costs
 from ..solvers.remembered import RememberedCurvature
 from ..solvers.settle import OVERLOAD_TOLERANCE, Point, market_multipliers
 from .coupling import Range, key_of, write_ranges
@@ -112,16 +110,14 @@ class Stepper:
         if workspace is None:
             workspace = self._rebuild(step)
             task = task_of(workspace)
-        network = workspace.network(with_limits=self.options.branch_limits != "ignore")
+        network = workspace.network(with_limits=self.options.limits_branches)
         return Stage(step, workspace.units, network, task)
 
     def solve(self, stage: Stage, options: Options, monitor: Monitor) -> Point:
         _, units, network, (curves, scale, unlimited) = stage
-        start = Point(snap_to_allowed(curves, network.start.p), network.start)
         was_quick = self._last is not None and self._last.flows <= _QUICK_FLOWS
         self._model = RememberedCurvature(network, self._model if was_quick else None)
-        with explained(units, network.slacks.units):
-            point = solve_on_network(self._model, curves, scale, start, options, monitor)
+        point = solve_from_load_flow(units, self._model, curves, scale, options, monitor)
         require_bounded(units, point.plan, unlimited)
         self._last = replace(point, multipliers=market_multipliers(network, curves, scale, point))
         return self._last
@@ -131,7 +127,7 @@ class Stepper:
     ) -> Outcome | None:
         """pandapower's verdict on a point; None if its load flow disagrees, or leaves `ranges`."""
         workspace = self._move_to(stage.step) or self._rebuild(stage.step)
-        workspace.write(np.where(stage.network.is_slack, point.flow.p, point.plan))
+        workspace.write(setpoints_of(stage.network, point))
         if not workspace.rerun():
             return None
         tolerance = tolerance_mw(workspace)
@@ -213,7 +209,7 @@ def _check_recycled(
     if workspace.has_result_tables:
         return None
     p = measured_outputs(workspace)
-    is_overloaded = workspace.options.branch_limits != "ignore" and (
+    is_overloaded = workspace.options.limits_branches and (
         (workspace.recycled_loadings() > 1 + LOADING_TOLERANCE_PERCENT / 1000).any()
     )
     if is_overloaded or not np.abs(p - point.plan).max() <= tolerance:
@@ -258,8 +254,7 @@ def _outcome(
 ) -> Outcome:
     (_, units, network, task), (p_mw, loss_mw, cause) = stage, checked
     net, layout, cost = workspace.net, workspace.layout, float(true_costs(units, p_mw).sum())
-    proof = Proof(point.lower_bound, "global" if network.is_exact else "network model", task.scale)
-    proof = proof if workspace.sets_every_unit else proof._replace(lower_bound=None)
+    proof = proof_of(workspace, network, point, task.scale)
     status, bound, _ = judge(not cause, cost, proof, workspace.options.gap)
     prices, buses = (
         network.prices(point.flow, point.cuts, point.multipliers),
@@ -271,16 +266,11 @@ def _outcome(
         layout.vm_pu if workspace.is_ac else np.nan * layout.vm_pu,
     )
     lam_p, energy, vm_pu = (np.append(values, np.nan)[buses] for values in by_position)
-    generated = [
-        -min(p, 0.0) if unit.et == "storage" else p
-        for unit, p in zip(units, p_mw.tolist(), strict=True)
-        if unit.et != "load"
-    ]
     return Outcome(
         status=str(status),
         cost=cost,
         lower_bound=math.nan if bound is None else bound,
-        demand_mw=sum(generated) - loss_mw,
+        demand_mw=generation_mw(units, p_mw) - loss_mw,
         loss_mw=loss_mw,
         unserved_mw=sum(row[2] for row in unserved_loads(net, layout)) if -1 in buses else 0.0,
         price=system_price(energy),

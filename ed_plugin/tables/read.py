@@ -10,12 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..errors import Finding, InputError, raise_errors
-from ..model.checks import Fault, parse_fuels, parse_zones, unit_faults
+from ..model.checks import COST_TERMS, Fault, parse_fuels, parse_zones, unit_faults
 from ..model.curves import Piece
 from ..model.options import is_number
 from ..model.units import UNIT_TABLES, Unit
 
-_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _RIPPLE = ("e_eur", "f_per_mw")
 
 Row = dict[str, Any]
@@ -33,7 +32,7 @@ def units_from_table(table: pd.DataFrame) -> list[Unit]:
     if not len(table):
         raise InputError("the unit table has no rows")
     # A column that is left out means 0; an empty cell in one that is there is an oversight.
-    defaults = {name: 0.0 for name in ("min_p_mw", *_TERMS) if name not in columns}
+    defaults = {name: 0.0 for name in ("min_p_mw", *COST_TERMS) if name not in columns}
     units, findings = [], []
     for position, (label, cells) in enumerate(
         zip(table.index, table.to_numpy(object).tolist(), strict=True)
@@ -92,9 +91,9 @@ def _polynomial(row: Row, origin: float, faults: list[Fault]) -> tuple[Piece, ..
     for name, other in (_RIPPLE, _RIPPLE[::-1]):
         if row.get(name) and other not in row:
             faults.append((other, f"is empty, but a valve point needs it beside {name}"))
-    values = [*(row.get(name, math.nan) for name in _TERMS), *ripple]
+    values = [*(row.get(name, math.nan) for name in COST_TERMS), *ripple]
     if not math.isfinite(sum(values)):
-        for name, value in zip((*_TERMS, *_RIPPLE), values, strict=True):
+        for name, value in zip((*COST_TERMS, *_RIPPLE), values, strict=True):
             if not math.isfinite(value):
                 faults.append((name, f"must be a finite number, not {row.get(name, 'empty')}"))
         values = []

@@ -106,7 +106,7 @@ def test_a_load_curve_starts_at_the_nets_load(name, peak_mw):
         (ed.load_profiles, "valve3", "the cases with one are dynamic5, dynamic10"),
     ],
 )
-def test_the_wrong_name_is_exfulled(load, name, message):
+def test_the_wrong_name_is_explained(load, name, message):
     with pytest.raises(ed.InputError, match=message):
         load(name)
 

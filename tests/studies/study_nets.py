@@ -5,17 +5,14 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from support import nets
 
 import ed_plugin as ed
-
-_EMPTY = pp.create_empty_network()
 
 
 def one_bus(*gens):
     """Each gen is (min, max, price) or (min, max, price, quadratic); the first is the slack."""
-    net = copy.deepcopy(_EMPTY)
-    pp.create_bus(net, 110)
-    pp.create_load(net, 0, 1.0)
+    net = nets.one_bus(1.0)
     for lo, hi, price, *bend in gens:
         gen = pp.create_gen(net, 0, lo, min_p_mw=lo, max_p_mw=hi, slack=net.gen.empty)
         pp.create_poly_cost(net, gen, "gen", price, cp2_eur_per_mw2=sum(bend))

@@ -13,11 +13,11 @@ from ...grid.create import create_fuel_cost
 from ...grid.stored import Key
 from ...grid.tables import Net
 from ...model.arrays import Floats
+from ...model.checks import COST_TERMS
 from . import case as m
 from .case import Case
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
-_P_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _Q_COLUMNS = ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")
 
 
@@ -71,7 +71,7 @@ def _add_polynomials(net: Net, units: Mapping[int, Key], active: Floats, reactiv
     if rows:
         terms = np.array([[*_coefficients(active[row]), *q_terms[row]] for row in rows])
         ets, elements = map(list, zip(*(units[row] for row in rows), strict=True))
-        columns = dict(zip((*_P_COLUMNS, *_Q_COLUMNS), terms.T, strict=True))
+        columns = dict(zip((*COST_TERMS, *_Q_COLUMNS), terms.T, strict=True))
         pp.create_poly_costs(net, elements, ets, check=False, **columns)
 
 

@@ -13,6 +13,7 @@ from ...model.arrays import Floats, Ints
 from ...model.curves import Curves, Piece, pack_curves, unit_costs
 from ...model.network import Network
 from ...model.problem import Constraints, Scale
+from ..segments import Segments, cut_into_segments
 from ..settle import Point
 
 _ABSENT = [Piece(0.0, 0.0)]
@@ -64,6 +65,10 @@ class Horizon:
             own = {unit: period.curves.of(i) for i, unit in enumerate(period.units.tolist())}
             cells += [own.get(unit, _ABSENT) for unit in range(len(self.before))]
         return pack_curves(cells)
+
+    @cached_property
+    def segments(self) -> Segments:
+        return cut_into_segments(self.curves)
 
     @cached_property
     def ramps(self) -> tuple[Floats, Floats]:

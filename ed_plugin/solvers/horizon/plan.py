@@ -10,7 +10,6 @@ from ...model.arrays import Floats
 from ...model.curves import snap_to_allowed
 from ...model.monitor import Monitor
 from ...model.options import Options
-from ..segments import cut_into_segments
 from ..settle import Point
 from ..stand_ins import convex_sketch
 from .feasible import nearest_allowed_plan
@@ -28,7 +27,7 @@ def plan_horizon(
     start = Course(horizon.spread([point.plan for point in alone]), list(alone), relaxed)
     if not horizon.stores and horizon.keeps_ramps(start.plan):
         return start
-    segments = cut_into_segments(horizon.curves)
+    segments = horizon.segments
     course = settle_horizon(horizon, convex_sketch(horizon.curves, segments), start, monitor)
     if segments.simple.all():
         return course

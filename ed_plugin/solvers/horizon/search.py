@@ -17,7 +17,6 @@ from ...model.problem import Constraints, Problem
 from ..igamu import WarmStart, evolve
 from ..igamu.chance import seeded
 from ..relief import relief_price
-from ..segments import cut_into_segments
 from ..stand_ins import convex_sketch
 from .model import Horizon, LocalModel, Unserved
 from .reroute import Terrain, empty_trellis, wander
@@ -164,16 +163,16 @@ def _terrain(horizon: Horizon, models: Sequence[LocalModel], plan: Floats) -> Te
         lower[t, :count], upper[t, :count] = own.lower, own.upper
     return Terrain(
         *(curves, lo, hi, rise, fall, rows, lower, upper, balance),
-        *_corners(curves),
+        *_corners(horizon),
         movable=np.flatnonzero((lo < hi).any(axis=0)),
         zone_price=relief_price(curves, horizon.scale),
         tolerance_mw=1e-9 * horizon.scale.power_mw,
     )
 
 
-def _corners(curves: Curves) -> tuple[Floats, Ints]:
+def _corners(horizon: Horizon) -> tuple[Floats, Ints]:
     """Limits, valve points, and the edges of zones and fuels."""
-    segments = cut_into_segments(curves)
+    curves, segments = horizon.curves, horizon.segments
     cells = np.repeat(np.arange(curves.size), np.diff(segments.first))
     ends = [np.column_stack((cells, segments.all[name])) for name in ("arc_lo", "arc_hi")]
     cell, corners = np.unique(np.vstack(ends), axis=0).T
@@ -190,8 +189,7 @@ def _distance(terrain: Terrain, plan: Floats, weight: float) -> Curves:
 
 def _roughness(horizon: Horizon) -> float:
     """The height of the hills between local optima: how far curves stray from convex ones."""
-    curves = horizon.curves
-    segments = cut_into_segments(curves)
+    curves, segments = horizon.curves, horizon.segments
     sketch, lo, hi = convex_sketch(curves, segments), curves.lower, curves.upper
     samples = [lo + part * (hi - lo) for part in np.linspace(0, 1, 12)]
     strays = np.ptp([unit_costs(curves, p) - unit_costs(sketch, p) for p in samples], axis=0)

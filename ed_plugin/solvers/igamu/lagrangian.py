@@ -68,9 +68,7 @@ def build_lagrangian(problem: Problem, penalty: float, multipliers: Floats | Non
 def _units_with_zones(curves: Curves) -> list[int]:
     if len(curves.pieces) == curves.size:
         return []
-    unit, pieces = curves.unit_of_piece, curves.pieces
-    is_gap = (unit[1:] == unit[:-1]) & (pieces["lo"][1:] - pieces["hi"][:-1] > EDGE_MW)
-    return sorted(set(unit[1:][is_gap].tolist()))
+    return sorted(set(curves.unit_of_piece[1:][curves.gaps_mw > EDGE_MW].tolist()))
 
 
 @inner_kernel
