@@ -41,10 +41,14 @@ class MatpowerCase:
         return order[np.searchsorted(self.bus[order, BUS_I], numbers)]
 
     def names(self, field: str, defaults: list[str]) -> Any:
-        """The names in a field such as `bus_name`, if it has one for each row."""
-        given = np.ravel(self.fields.get(field, []))
-        names = given if len(given) == len(defaults) else defaults
-        return np.array([str(name).strip() for name in names], dtype=object)
+        """The names in a field such as `bus_name`: its first column, if it has a row for each."""
+        cells = np.array(self.fields.get(field, []), dtype=object, ndmin=2)
+        if len(cells) == 1 and len(defaults) > 1:  # The names stand side by side.
+            cells = cells.T
+        if len(cells) != len(defaults) or not cells.size:
+            return np.array(defaults, dtype=object)
+        names = [_as_name(cell) or name for cell, name in zip(cells[:, 0], defaults, strict=True)]
+        return np.array(names, dtype=object)
 
 
 def checked_case(fields: Mapping[str, Any]) -> MatpowerCase:
@@ -66,6 +70,12 @@ def checked_case(fields: Mapping[str, Any]) -> MatpowerCase:
 def at_rows(matrix: str, where: Any, message: str) -> Iterator[Finding]:
     """The message for each row at which `where` is true, counted from 1 as in MATLAB."""
     return (Finding(message, f"mpc.{matrix} row", int(row) + 1) for row in np.flatnonzero(where))
+
+
+def _as_name(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return str(cell).strip() if np.size(cell) else ""
 
 
 def _as_floats(name: str, value: Any) -> Floats:

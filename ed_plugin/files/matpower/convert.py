@@ -17,16 +17,10 @@ from ...grid.data.columns import Net
 from . import case as m
 from .case import MatpowerCase
 from .costs import add_costs
+from .left_out import left_out
 
 _STAND_IN_KV = 100.0
 _UNRATED_MVA = 99999.0
-_UNSUPPORTED = {
-    "dcline": "DC lines",
-    "reserves": "reserve requirements",
-    "if": "interface limits",
-    "A": "user constraints",
-    "N": "user costs",
-}
 
 
 def net_from_case(case: MatpowerCase) -> Net:
@@ -170,6 +164,4 @@ def _differences(case: MatpowerCase, net: Net) -> Iterator[str]:
         yield "capability curves are left out"
     if ((case.gen[:, m.PMIN] < 0) & (case.gen[:, m.PMAX] == 0)).any():
         yield "dispatchable loads do not keep their power factor"
-    for field, what in _UNSUPPORTED.items():
-        if field in case.fields and np.size(case.fields[field]) and str(case.fields[field]):
-            yield f"the {what} in mpc.{field} are left out"
+    yield from left_out(case)

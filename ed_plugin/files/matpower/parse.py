@@ -33,8 +33,7 @@ def script_fields(text: str, path: Path) -> dict[str, Any]:
             raise _is_code(path, line, statement)
         name, part, value = assignment.groups()
         if name not in _MATRICES:
-            fields[name] = [text[1:-1].replace("''", "'") for text in re.findall(_STRING, value)]
-            fields[name] = fields[name] or value.strip("[]{} \t\n")
+            fields[name] = _texts(value) or value.strip("[]{} \t\n")
         elif part.strip() or (name != "baseMVA" and not re.fullmatch(r"\[[^\]]*\]", value)):
             raise _is_code(path, line, statement)
         else:
@@ -70,6 +69,18 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
         statement = re.sub(r"\.\.\..*\n", " ", found[0]).strip()
         if not _NO_EFFECT.fullmatch(statement):
             yield line, statement
+
+
+def _texts(value: str) -> list[list[str]]:
+    """The strings of a cell array, row by row."""
+    rows: list[list[str]] = [[]]
+    for text in re.findall(rf"{_STRING}|[;\n]", value):
+        if text in ";\n":
+            rows.append([])
+        else:
+            rows[-1].append(text[1:-1].replace("''", "'"))
+    width = max(map(len, rows))
+    return [row + [""] * (width - len(row)) for row in rows if row]
 
 
 def _numbers(name: str, body: str) -> list[list[float]]:
