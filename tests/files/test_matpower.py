@@ -148,7 +148,7 @@ def test_names_are_kept(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TEXT + "mpc.branch(:, 3) = mpc.branch(:, 3) / 4;", r"line 45: .*savecase"),
+        (TEXT + "mpc.branch(:, 3) = mean(mpc.branch(:, 3));", r"line 45: .*savecase"),
         (TEXT + "mpc = scale_load(2, mpc);", "line 45: .*not plain"),
         (TEXT + "if 0\nmpc.baseMVA = 1;\nend", "line 45: .*not plain"),
         (TEXT[: TEXT.rindex("]")], "line 37: .*cut off"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,13 +21,14 @@ MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 
 PV, REFERENCE, ISOLATED = 2, 3, 4
 
+GRID_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost")
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
 _MAY_BE_INFINITE = {"bus": [11, 12], "gen": [3, 4, 8, 9], "branch": [5, 6, 7], "gencost": []}
 
 
 @dataclass(frozen=True)
 class MatpowerCase:
-    """The four matrices as the file has them, and all of its fields by name."""
+    """The four matrices as the file has them, and all of its fields as `parse` gives them."""
 
     base_mva: float
     bus: Floats
@@ -41,14 +43,22 @@ class MatpowerCase:
         return order[np.searchsorted(self.bus[order, BUS_I], numbers)]
 
     def names(self, field: str, defaults: list[str]) -> Any:
-        """The names in a field such as `bus_name`: its first column, if it has a row for each."""
-        cells = np.array(self.fields.get(field, []), dtype=object, ndmin=2)
-        if len(cells) == 1 and len(defaults) > 1:  # The names stand side by side.
-            cells = cells.T
-        if len(cells) != len(defaults) or not cells.size:
-            return np.array(defaults, dtype=object)
-        names = [_as_name(cell) or name for cell, name in zip(cells[:, 0], defaults, strict=True)]
+        """The names in a field such as `bus_name`, and the defaults where it gives none."""
+        given = self.given_names(field, len(defaults)) or defaults
+        names = [name or default for name, default in zip(given, defaults, strict=True)]
         return np.array(names, dtype=object)
+
+    def given_names(self, field: str, count: int) -> list[str]:
+        """The field's first column of text, if it has `count` rows. Otherwise nothing."""
+        if self.fields.get(field) is None:
+            return []
+        cells = np.array(self.fields[field], dtype=object, ndmin=2)
+        if cells.size == count:  # The names may also stand side by side.
+            cells = cells.reshape(count, 1)
+        if len(cells) != count or not cells.size:
+            return []
+        column = np.argmax([isinstance(cell, str) for cell in cells[0]])
+        return [_as_name(cell) for cell in cells[:, column]]
 
 
 def checked_case(fields: Mapping[str, Any]) -> MatpowerCase:
@@ -75,14 +85,14 @@ def at_rows(matrix: str, where: Any, message: str) -> Iterator[Finding]:
 def _as_name(cell: Any) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    return str(cell).strip() if np.size(cell) else ""
+    return str(cell or "").strip()
 
 
 def _as_floats(name: str, value: Any) -> Floats:
-    try:
-        return np.array(value, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        raise InputError(f"mpc.{name} is not a matrix of numbers") from None
+    if value is not None:
+        with suppress(TypeError, ValueError):
+            return np.array(value, dtype=float, ndmin=2)
+    raise InputError(f"mpc.{name} is not a matrix of numbers")
 
 
 def _matrix(name: str, value: Any) -> Floats:
