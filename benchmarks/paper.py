@@ -95,8 +95,8 @@ def show_lambda_iteration() -> None:
         warnings.simplefilter("ignore", ed.DispatchWarning)  # The violations are printed below.
         result = ed.dispatch_units(ed.load_units("poz15"), DEMAND_MW["poz15"], method="lambda")
     print(f"\nlambda on poz15: {result.cost:.2f}, {result.status}")
-    for broken in result.violations.merge(result.units, on=["et", "element"]).itertuples():
-        print(f"  {broken.name} at {broken.value:.1f} MW: {broken.quantity}")
+    for broken in result.violations.itertuples():
+        print(f"  {broken.element_name} at {broken.value:.1f} MW: {broken.quantity}")
     print("Published: 32503, with unit 5 at 295.3 MW inside a zone.")
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..grid.constraints.branch_limits import BranchLimits
 from ..grid.constraints.kind import Labels, Readings
-from ..grid.data.columns import Net
+from ..grid.data.columns import Net, shown_names
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.network import OperatingPoint
@@ -53,7 +53,8 @@ def _price_table(net: Net, positions: np.ndarray, prices: BusPrices) -> pd.DataF
     congestion = total - energy - loss
     congestion[np.abs(congestion) < 1e-11 * np.abs(total)] = 0.0
     parts = {"lam_p": total, "energy": energy, "loss": loss + 0.0, "congestion": congestion}
-    return pd.DataFrame(parts, index=net.bus.index.rename("bus"))
+    names = np.array(shown_names(net.bus), object)
+    return pd.DataFrame(parts | {"bus_name": names}, index=net.bus.index.rename("bus"))
 
 
 def _branch_table(labels: Labels, readings: Readings, shadow_prices: Floats) -> pd.DataFrame:

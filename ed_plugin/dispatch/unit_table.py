@@ -33,8 +33,6 @@ from .result_tables import (
 )
 from .verdict import Proof
 
-_PRICE_COLUMNS = pd.Index(["lam_p", "energy", "loss", "congestion"])
-
 
 def dispatch_units(
     table: pd.DataFrame | FilePath,
@@ -130,8 +128,10 @@ def _measure(
 
 
 def _pricing(price: float, penalty_factors: Floats) -> Pricing:
-    parts = np.array([[price, price, 0.0, 0.0]])
-    prices = pd.DataFrame(parts, pd.RangeIndex(1, name="bus"), _PRICE_COLUMNS.view())
+    parts = {"lam_p": price, "energy": price, "loss": 0.0, "congestion": 0.0}
+    columns = {name: np.array([part]) for name, part in parts.items()}
+    columns["bus_name"] = np.array([""], object)
+    prices = pd.DataFrame(columns, pd.RangeIndex(1, name="bus"), copy=False)
     return Pricing(
         prices, NO_BRANCHES.copy(), NO_CONSTRAINTS.copy(), penalty_factors, price / penalty_factors
     )

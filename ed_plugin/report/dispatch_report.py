@@ -18,6 +18,7 @@ from .dispatch_views import (
     View,
     by_loading,
     figures,
+    prices_view,
     saving,
     units_view,
     violation_views,
@@ -73,7 +74,7 @@ def dispatch_page(
         units_view(result.units, in_full=True),
         View.of("Branches", by_loading(result.branches)),
         View.of("Constraints", result.constraints),
-        View.of("Prices per MWh", result.prices.rename_axis("bus").reset_index()),
+        prices_view(result.prices),
         listed,
         View.of("Stages of the search", result.stages),
     ]

@@ -110,10 +110,17 @@ def units_view(units: pd.DataFrame, in_full: bool = False) -> View:
     return View.of("Units", units[[name for name in shown if name in units]])
 
 
+def prices_view(prices: pd.DataFrame) -> View:
+    named = prices.rename_axis("bus").reset_index()
+    named.insert(1, "name", named.pop("bus_name"))
+    return View.of("Prices per MWh", named)
+
+
 def violation_views(violations: pd.DataFrame) -> tuple[View, View]:
     """The limits that count against the verdict, and those that are only listed."""
     enforced = violations["enforced"].astype(bool)
-    shown = violations.drop(columns="enforced")
+    named = violations.rename(columns={"element_name": "name"})
+    shown = named[["et", "element", "name", "quantity", "value", "limit"]]
     return (
         View.of("Broken limits", shown[enforced]),
         View.of("Outside limits that were not enforced", shown[~enforced]),

@@ -91,7 +91,7 @@ def in_words(broken: Sequence[Violation], units: Sequence[Unit]) -> str:
 
 
 def _described(violation: Violation, name: str) -> str:
-    et, element, quantity, value, limit, _ = violation
+    et, element, quantity, value, limit, *_ = violation
     unit = kind.unit if (kind := kind_of(violation)) else _VOLTAGE_UNITS.get(quantity, " MW")
     bound = f"{_BOUNDS.get(quantity, 'limit')} {limit:.5g}{unit}"
     return f"{label(et, element, name)} at {value:.5g}{unit} ({bound})"

@@ -13,7 +13,7 @@ from ...errors import Finding, InputError, raise_errors
 from ...model.curves import Piece
 from ...model.options import is_number
 from ...model.unit_checks import COST_TERMS, Fault, parse_fuels, parse_zones, unit_faults
-from ...model.units import UNIT_TABLES, Unit
+from ...model.units import UNIT_TABLES, Unit, name_text
 
 _RIPPLE = ("e_eur", "f_per_mw")
 
@@ -61,7 +61,7 @@ def _unit(row: Row, position: int, faults: list[Fault]) -> Unit:
     unit = Unit(
         et,
         int(element),
-        str(row.get("name", "")),
+        name_text(row.get("name")),
         lo,
         hi,
         _parsed(row, "fuels", parse_fuels, faults) or _polynomial(row, lo, faults),

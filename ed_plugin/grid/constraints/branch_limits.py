@@ -15,7 +15,7 @@ from ...model.constraints import Constraint
 from ...model.options import Options
 from ...powerflow.branch_loading import AcBranchLoading, BranchEnds, DcBranchLoading
 from ...powerflow.matrices import AcMatrices, DcMatrices
-from ..data.columns import Net, flags, names, numbers
+from ..data.columns import Net, flags, numbers, shown_names
 from .kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -67,7 +67,7 @@ class BranchLimits(ConstraintKind):
         return Labels(
             [name for name, table in tables.items() for _ in range(len(table))],
             [index for table in tables.values() for index in table.index.tolist()],
-            [text for table in tables.values() for text in names(table)],
+            [text for table in tables.values() for text in shown_names(table)],
         )
 
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...model.arrays import Bools, Floats, Ints
-from ...model.units import Unit
+from ...model.units import Unit, name_text
 
 # A pandapowerNet: a dict of DataFrames that has no types to check against.
 Net: TypeAlias = Any
@@ -63,6 +63,15 @@ def cells(table: pd.DataFrame, column: str) -> list[Any]:
 
 def names(table: pd.DataFrame) -> list[str]:
     return ["" if name is None else str(name) for name in cells(table, "name")]
+
+
+def shown_names(table: pd.DataFrame) -> list[str]:
+    return [name_text(name) for name in cells(table, "name")]
+
+
+def name_of(net: Net, et: str, element: int) -> str:
+    name = net[et].at[element, "name"] if "name" in net[et].columns else None
+    return "" if is_absent(name) else name_text(name)
 
 
 def of_units(net: Net, units: Sequence[Unit], column: Callable[[str], np.ndarray]) -> Floats:

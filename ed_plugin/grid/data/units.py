@@ -13,7 +13,7 @@ from ...model.unit_checks import Fault, parse_zones, unit_faults
 from ...model.units import UNIT_TABLES, Unit
 from . import stored_format
 from .checks import is_live, is_slack
-from .columns import Net, cells, controllable, names, numbers
+from .columns import Net, cells, controllable, numbers, shown_names
 from .costs import CostRow, read_cost_rows
 from .stored_format import Key
 
@@ -77,7 +77,7 @@ def _rows(net: Net, et: str) -> Iterator[_Row]:
         return
     columns = (
         table.index.tolist(),
-        names(table),
+        shown_names(table),
         (is_live(net, et) & (is_controllable | (et == "gen"))).tolist(),
         is_controllable.tolist(),
         is_slack(net, et).tolist(),

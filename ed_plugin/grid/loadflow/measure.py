@@ -14,7 +14,7 @@ from ...model.curves import EDGE_MW
 from ...model.network import OVERLOAD_TOLERANCE, Flow
 from ...model.results.measurement import UNSERVED, Measurement, Violation, unit_violations
 from ...model.units import Unit, generation_mw, signs
-from ..data.columns import numbers
+from ..data.columns import name_of, numbers
 from .internals import options_used
 from .reactive import measured_q_mvar, sources
 from .read_and_check import unserved_loads
@@ -72,7 +72,10 @@ def measure(
     if workspace.is_ac and workspace.recycled is None and (holds_voltages or not enforced_only):
         violations += _voltage_violations(workspace, 2 * tolerance, holds_voltages)
     unserved = list(unserved_loads(workspace.net, workspace.layout))
-    violations += [Violation(et, element, UNSERVED, mw, 0.0) for et, element, mw in unserved]
+    violations += [
+        Violation(et, element, UNSERVED, mw, 0.0, element_name=name_of(workspace.net, et, element))
+        for et, element, mw in unserved
+    ]
     unserved_mw = float(sum(mw for _, _, mw in unserved))
     demand_mw = generation_mw(units, p_mw) - loss_mw
     return Measurement(p_mw, demand_mw, loss_mw, unserved_mw, violations)
@@ -100,24 +103,26 @@ def _constraint_violations(workspace: Workspace, p: Floats) -> Iterator[Violatio
         is_enforced = kind.is_enforced(workspace.options)
         readings = kind.measure(p, workspace.recycled)
         if broken := np.flatnonzero(readings.is_broken).tolist():
-            et, element, _ = kind.labels()
+            et, element, names = kind.labels()
             for k in broken:
-                value, bound = readings.value[k], readings.bound[k]
-                yield Violation(et[k], element[k], kind.quantity, value, bound, is_enforced)
+                reading = (kind.quantity, readings.value[k], readings.bound[k])
+                yield Violation(et[k], element[k], *reading, is_enforced, names[k])
 
 
 def _voltage_violations(
     workspace: Workspace, tolerance_mvar: float, enforced: bool
 ) -> Iterator[Violation]:
     net = workspace.net
-    for name in ("bus", "gen"):
-        table, vm_pu = net[name], numbers(net[f"res_{name}"], "vm_pu")
+    for et in ("bus", "gen"):
+        table, vm_pu = net[et], numbers(net[f"res_{et}"], "vm_pu")
         lo, hi = numbers(table, "min_vm_pu", -np.inf), numbers(table, "max_vm_pu", np.inf)
         nearest = np.clip(vm_pu, lo, hi)
         for k in np.flatnonzero((vm_pu > 0) & (np.abs(vm_pu - nearest) > _VM_TOLERANCE_PU)):
-            yield Violation(name, table.index[k], "vm_pu", vm_pu[k], nearest[k], enforced)
+            name = name_of(net, et, table.index[k])
+            yield Violation(et, table.index[k], "vm_pu", vm_pu[k], nearest[k], enforced, name)
     found = sources(net, workspace.layout, workspace.units)
     for source, q_mvar in zip(found, measured_q_mvar(net, found).tolist(), strict=True):
         limit = min(max(q_mvar, source.q_range[0]), source.q_range[1])
         if abs(q_mvar - limit) > tolerance_mvar:
-            yield Violation(source.et, source.element, "q_mvar", q_mvar, limit, enforced)
+            name = name_of(net, source.et, source.element)
+            yield Violation(source.et, source.element, "q_mvar", q_mvar, limit, enforced, name)

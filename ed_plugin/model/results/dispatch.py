@@ -49,8 +49,8 @@ class Validation(Summarised):
         loss_mw: What the branches lose. With `demand_mw` it adds up to the generation.
         unserved_mw: Load in parts of the grid that no slack supplies.
         units: `et`, `element`, `name`, `p_mw` and `cost` of each unit.
-        violations: `et`, `element`, `quantity`, `value` and `limit` of each broken limit, and
-            `enforced`: whether it counts against `ok`.
+        violations: `et`, `element`, `quantity`, `value` and `limit` of each broken limit,
+            `enforced`: whether it counts against `ok`, and `element_name`.
     """
 
     ok: bool
@@ -97,7 +97,7 @@ class DispatchResult(Summarised):
         units: `et`, `element`, `name`, `p_mw`, `cost`, `marginal_cost`, `penalty_factor`,
             `held_by`, `min_p_mw` and `max_p_mw` of each unit; with `voltage="optimize"` also
             `vm_pu` and `q_mvar`.
-        prices: `lam_p`, and its parts `energy`, `loss` and `congestion`, by bus.
+        prices: `lam_p`, its parts `energy`, `loss` and `congestion`, and `bus_name`, by bus.
         branches: `et`, `element`, `name`, `loading_percent`, `max_loading_percent`, and
             `shadow_price`: the saving per hour from one more MW of capacity.
         constraints: `kind`, `name`, `value`, `limit` and `shadow_price` of each constraint that is

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..arrays import Floats
@@ -21,6 +22,7 @@ class Violation(NamedTuple):
     value: float
     limit: float
     enforced: bool = True
+    element_name: str = ""
 
 
 class Measurement(NamedTuple):
@@ -48,12 +50,13 @@ def unit_violations(
     units: Sequence[Unit], p_mw: Floats, tolerance_mw: float
 ) -> Iterator[Violation]:
     for unit, p in zip(units, p_mw.tolist(), strict=True):
+        violation = partial(Violation, unit.et, unit.element, element_name=unit.name)
         ranges = (("p_mw", (unit.min_p_mw, unit.max_p_mw)), ("ramp", unit.reach()))
         for quantity, (lo, hi) in ranges:
             if not lo - tolerance_mw <= p <= hi + tolerance_mw:
-                yield Violation(unit.et, unit.element, quantity, p, lo if p < lo else hi)
+                yield violation(quantity, p, lo if p < lo else hi)
                 break
         for lo, hi in unit.zones:
             if lo + tolerance_mw < p < hi - tolerance_mw:
                 edge = lo if p - lo < hi - p else hi
-                yield Violation(unit.et, unit.element, "prohibited_zone", p, edge)
+                yield violation("prohibited_zone", p, edge)
