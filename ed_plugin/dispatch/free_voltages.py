@@ -211,7 +211,7 @@ def _prepare(workspace: Workspace) -> AcState | None:
     if workspace.has_ac_solution or workspace.run_load_flow():
         return None
     workspace.run_dc_load_flow()
-    angles = workspace.angles()
+    angles = np.radians(workspace.layout.va_degree)
     p = workspace.outputs()
     workspace.run_load_flow()
     return AcState(p, np.exp(1j * angles))

@@ -10,6 +10,7 @@ from ..grid.constraints.kind import Labels, Readings
 from ..grid.data.columns import Net, shown_names
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
+from ..model.constraints import ShadowPrices
 from ..model.network import OperatingPoint
 from ..powerflow.network import BusPrices, GridNetwork
 from .result_tables import NO_BRANCHES, NO_CONSTRAINTS, Pricing
@@ -19,25 +20,27 @@ def price_flow(workspace: Workspace, network: GridNetwork, point: OperatingPoint
     """The prices that the point's multipliers give."""
     prices = network.prices(point.flow, point.working_set, point.multipliers)
     savings = -point.multipliers[len(network.slack_units) :]
-    shadow_prices = network.inequalities.by_limit(point.working_set.inequalities, savings)
+    shadow_prices = network.inequalities.shadow_prices(point.working_set.inequalities, savings)
     return price_grid(workspace, prices, shadow_prices, network.penalty_factors(point.flow, prices))
 
 
 def price_grid(
-    workspace: Workspace, prices: BusPrices, shadow_prices: Floats, penalty_factors: Floats
+    workspace: Workspace, prices: BusPrices, shadow_prices: ShadowPrices, penalty_factors: Floats
 ) -> Pricing:
     """`shadow_prices` has one for each limit of the workspace's enforced kinds."""
     net, p = workspace.net, workspace.measured_outputs()
     branches, others, first = NO_BRANCHES.copy(), [], 0
     for kind in workspace.kinds:
         labels, readings = kind.labels(), kind.measure(p, workspace.recycled)
-        own = np.zeros(len(labels.et))
+        per_mw = per_rating = np.zeros(count := len(labels.et))
         if kind.is_enforced(workspace.options):
-            own, first = shadow_prices[first : first + len(own)], first + len(own)
+            per_mw, per_rating = (column[first : first + count] for column in shadow_prices)
+            first += count
         if isinstance(kind, BranchLimits):
-            branches = _branch_table(labels, readings, own)
+            branches = _branch_table(labels, readings, per_mw)
         else:
-            others.append(_constraint_table(kind.noun, labels, readings, own))
+            per_unit = per_rating / np.abs(readings.rating)
+            others.append(_constraint_table(kind.noun, labels, readings, per_unit))
     constraints = pd.concat(others, ignore_index=True) if others else NO_CONSTRAINTS.copy()
     by_bus = _price_table(net, workspace.layout.position(net.bus.index), prices)
     total, energy, delivery = (values[workspace.buses] for values in prices)
@@ -73,11 +76,15 @@ def _branch_table(labels: Labels, readings: Readings, shadow_prices: Floats) -> 
 def _constraint_table(
     noun: str, labels: Labels, readings: Readings, shadow_prices: Floats
 ) -> pd.DataFrame:
-    names = [name or f"{et} {element}" for et, element, name in zip(*labels, strict=True)]
-    columns = {"value": readings.value, "limit": readings.bound, "shadow_price": shadow_prices}
-    table = pd.DataFrame({"kind": noun, "name": np.array(names, object), **columns})
+    applies = np.flatnonzero(np.isfinite(readings.bound))
+    et, element, name = (np.array(column, object)[applies] for column in labels)
+    for k in np.flatnonzero(name == "").tolist():
+        name[k] = f"{et[k]} {element[k]}"
+    value, limit, price = readings.value[applies], readings.bound[applies], shadow_prices[applies]
     # Of a minimum and a maximum that are equal, only the difference of the prices has a meaning.
-    limits = [np.array(labels.et, object), np.array(labels.element), readings.bound]
-    twins = table.groupby(limits, dropna=False)["shadow_price"]
-    table["shadow_price"] -= twins.transform("min") * (twins.transform("size") > 1)
-    return table[np.isfinite(readings.bound)]
+    first_priced: dict[tuple[str, int, float], int] = {}
+    for k in np.flatnonzero(price).tolist():
+        if (twin := first_priced.setdefault((et[k], element[k], limit[k]), k)) != k:
+            price[[k, twin]] -= min(price[k], price[twin])
+    columns = {"name": name, "value": value, "limit": limit, "shadow_price": price}
+    return pd.DataFrame({"kind": np.full(len(applies), noun, object), **columns})

@@ -97,7 +97,12 @@ def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
 
     broken = broken_limits(found.validation)
     causes = violation_findings(
-        broken, found.units, options, found.proof.rules_out_all, monitor.cut_short_by
+        broken,
+        found.units,
+        options,
+        workspace.enforced_kinds,
+        found.proof.rules_out_all,
+        monitor.cut_short_by,
     )
     findings = [*workspace.warnings(), *causes]
     result = build_result(found, options, monitor, findings)

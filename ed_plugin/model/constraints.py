@@ -41,6 +41,13 @@ class WorkingSet(NamedTuple):
 EMPTY_WORKING_SET = WorkingSet(np.zeros(0, np.int64), np.zeros(0, complex))
 
 
+class ShadowPrices(NamedTuple):
+    """By limit, the rate at which the cost falls if it is eased: per MW, and per whole rating."""
+
+    per_mw: Floats
+    per_rating: Floats
+
+
 class Inequalities(NamedTuple):
     """For each: the limit that it is part of, the MW behind a loading of 1, and its shape.
 
@@ -53,9 +60,11 @@ class Inequalities(NamedTuple):
     is_phasor: Bools
     limit_count: int
 
-    def by_limit(self, inequalities: Ints, values: Floats) -> Floats:
-        """For each limit, the sum of the `values` that belong to its `inequalities`."""
-        return np.bincount(self.limit[inequalities], values, self.limit_count).astype(float)
+    def shadow_prices(self, inequalities: Ints, per_mw: Floats) -> ShadowPrices:
+        """Each limit's, from the prices of rows that belong to these `inequalities`."""
+        limit, per_rating = self.limit[inequalities], per_mw * self.rating_mw[inequalities]
+        sums = (np.bincount(limit, prices, self.limit_count) for prices in (per_mw, per_rating))
+        return ShadowPrices(*(prices.astype(float) for prices in sums))
 
 
 def joined(parts: Sequence[Inequalities]) -> Inequalities:
@@ -118,6 +127,8 @@ class OpfSymbols(NamedTuple):
 
     p: Any
     vm: Any
+    # In radians, and without a jump of 2π along any branch.
+    angle: Any
     real: Any
     imaginary: Any
     times: Callable[[Any, Any], Any]

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from .arrays import Complexes, Floats, Ints
-from .constraints import Constraint
+from .constraints import Constraint, ShadowPrices
 
 
 class Buses(NamedTuple):
@@ -65,5 +67,18 @@ class AcOptimum(NamedTuple):
     cost: float
     violation: float
     bus_prices: Floats
-    shadow_prices: Floats
+    shadow_prices: ShadowPrices
     iterations: int
+
+
+def unwrapped_angles(buses: Buses, voltage: Complexes) -> Floats:
+    """The angles, with whole turns added so that none jumps between neighbouring buses."""
+    angles, links = np.angle(voltage), abs(buses.admittance)
+    start, end = links.nonzero()
+    if (np.abs(angles[start] - angles[end]) <= np.pi).all():
+        return angles
+    for root in buses.references:
+        order, parents = breadth_first_order(links, root, directed=False)
+        for bus in order[1:]:
+            angles[bus] = angles[parents[bus]] + np.angle(voltage[bus] / voltage[parents[bus]])
+    return angles

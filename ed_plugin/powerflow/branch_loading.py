@@ -13,6 +13,7 @@ Source: MATPOWER User's Manual, "DC Power Flow", and its function d2Ibr_dV2.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,13 @@ class BranchEnds(NamedTuple):
     limits_power: Bools
     limit_count: int
 
+    @staticmethod
+    def joined(parts: Sequence[BranchEnds], limit_count: int) -> BranchEnds:
+        empty = [np.zeros(0, kind) for kind in (int, int, bool, float, bool)]
+        columns = zip(empty, *(part[:-1] for part in parts))
+        limit, position, is_to_end, rating, limits_power = map(np.concatenate, columns)
+        return BranchEnds(limit, position, is_to_end, rating, limits_power, limit_count)
+
     @property
     def inequalities(self) -> Inequalities:
         is_phasor = np.ones(len(self.limit), bool)
@@ -48,6 +56,13 @@ class BranchEnds(NamedTuple):
     def mva_per_rating(self, layout: Layout) -> Floats:
         """The power that loads each end fully, as a part of its rating: |Vₐ| if on current."""
         return np.where(self.limits_power, 1.0, layout.vm_pu[self.buses(layout)[0]])
+
+    def fullest(self, layout: Layout, from_mva: Complexes, to_mva: Complexes) -> Floats:
+        """For each limit, |L| at its fuller end under these flows; 0 if it has no end here."""
+        mva = np.abs(np.where(self.is_to_end, to_mva[self.position], from_mva[self.position]))
+        fullest = np.zeros(self.limit_count)
+        np.maximum.at(fullest, self.limit, mva / (self.rating_mva * self.mva_per_rating(layout)))
+        return fullest
 
 
 class AcBranchLoading(Constraint):

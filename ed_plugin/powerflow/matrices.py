@@ -17,6 +17,7 @@ class Layout(NamedTuple):
     bus_lookup: Ints
     base_kv: Floats
     vm_pu: Floats
+    va_degree: Floats
     load_mw: Floats
     slack_buses: Ints
     from_bus: Ints
@@ -53,6 +54,7 @@ class DcMatrices(NamedTuple):
     susceptance: sparse.csr_matrix
     flow_per_angle: sparse.csr_matrix
     flow_mw: Floats
+    angles: Floats
 
 
 class Slacks(NamedTuple):

@@ -229,7 +229,9 @@ def _outcome(
     (_, units, network, fleet), layout = model, workspace.layout
     cost = float(true_costs(units, measured.p_mw).sum())
     proof = proof_of(workspace, fleet.on(network), point)
-    causes = violation_findings(measured.broken, units, workspace.options, proof.rules_out_all)
+    causes = violation_findings(
+        measured.broken, units, workspace.options, workspace.enforced_kinds, proof.rules_out_all
+    )
     status, bound, _ = judge(not causes, cost, proof, workspace.options.gap)
     prices = network.prices(point.flow, point.working_set, point.multipliers)
     voltages = layout.vm_pu if workspace.is_ac else np.nan * layout.vm_pu

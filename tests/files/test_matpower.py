@@ -105,11 +105,11 @@ def test_costs_keep_their_level(net):
 
 
 def test_what_a_net_cannot_hold_is_reported(read):
-    text = TEXT.replace("-360\t360", "-30\t30") + "mpc.dcline = [10 20 1 10];\n"
+    text = TEXT + "mpc.dcline = [10 20 1 10];\n"
     with pytest.warns(ed.DispatchWarning) as caught:
         read(text)
     said = " ".join(str(warning.message) for warning in caught)
-    for words in ("Start-up", "not the MVA", "angle differences", "(G5) are sgens", "mpc.dcline"):
+    for words in ("Start-up", "(G5) are sgens", "mpc.dcline"):
         assert words in said
 
 

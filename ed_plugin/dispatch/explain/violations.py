@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...errors import ConvergenceError, Finding, InfeasibleError, listing
+from ...grid.constraints.kind import ConstraintKind
 from ...grid.constraints.registry import kind_of
 from ...model.options import Options
 from ...model.results.measurement import Violation, split_lost_load
@@ -20,19 +21,22 @@ def violation_findings(
     broken: Sequence[Violation],
     units: Sequence[Unit],
     options: Options,
+    enforced: Sequence[ConstraintKind] = (),
     is_proved: bool = False,
     cut_short_by: str | None = None,
 ) -> list[Finding]:
     """A warning if limits are broken; under `hard`, an error if those are the network's.
 
-    `is_proved` says that no dispatch keeps every constraint. `cut_short_by` is the monitor's.
+    `is_proved` says that no dispatch keeps all that is `enforced`. `cut_short_by` is the monitor's.
     """
     if not broken:
         return []
     lost, limits = split_lost_load(broken)
     cut_short_by = None if is_proved else cut_short_by
     sentences = [lost_load(lost)] if lost else []
-    sentences += [_broken_limits(limits, units, options, is_proved, cut_short_by)] if limits else []
+    if limits:
+        verdict = _verdict(enforced, options, is_proved)
+        sentences.append(_broken_limits(limits, units, options, verdict, cut_short_by))
     message = " ".join(sentences)
     if options.branch_limits == "hard" and any(map(_is_on_network, limits)):
         raise ConvergenceError(message) if cut_short_by else InfeasibleError(message)
@@ -56,7 +60,7 @@ def _broken_limits(
     broken: Sequence[Violation],
     units: Sequence[Unit],
     options: Options,
-    is_proved: bool,
+    verdict: str,
     cut_short_by: str | None,
 ) -> str:
     listed = in_words(broken, units)
@@ -67,16 +71,21 @@ def _broken_limits(
         return f"The callback stopped the search while it was relieving the grid, with {listed}."
     if cut_short_by:
         return f"The time ran out while relieving the grid, with {listed}. Raise time_limit_s."
-    keeps = _NONE_EXISTS if is_proved else _NONE_FOUND
     kinds = list(dict.fromkeys(kind for one in broken if (kind := kind_of(one))))
     if options.voltage == "optimize":
         remedy = "Widen these limits, add reactive support, or reinforce the grid there."
-        return f"{keeps} every limit. The least violation leaves {listed}. {remedy}"
-    if len(kinds) > 1:  # Each kind on its own might be kept.
-        return f"{keeps} every limit. The least violation leaves {listed}. Widen some of these."
+        return f"{verdict} The least violation leaves {listed}. {remedy}"
+    if len(kinds) > 1:
+        return f"{verdict} The least violation leaves {listed}. Widen some of these."
     [kind] = kinds
-    least = f"The least {kind.excess} leaves {listed}."
-    return f"{keeps} every {kind.noun}. {least} {kind.remedy(options)}"
+    return f"{verdict} The least {kind.excess} leaves {listed}. {kind.remedy(options)}"
+
+
+def _verdict(enforced: Sequence[ConstraintKind], options: Options, is_proved: bool) -> str:
+    """It is about all kinds together, since each on its own might be kept."""
+    subjects = {kind.family or kind.noun for kind in enforced}
+    subject = subjects.pop() if len(subjects) == 1 and options.voltage == "fixed" else "limit"
+    return f"{_NONE_EXISTS if is_proved else _NONE_FOUND} every {subject}."
 
 
 def _is_on_network(violation: Violation) -> bool:

@@ -13,11 +13,12 @@ import pandapower as pp
 from pandapower.converter.pypower import from_ppc
 
 from ...errors import InputError, listing, warn
-from ...grid.data.columns import Net
+from ...grid.data.columns import TWO_ENDED_TABLES, Net
 from . import case as m
 from .case import MatpowerCase
 from .costs import add_costs
 from .left_out import left_out
+from .limits import add_limits, rating_mva
 
 _STAND_IN_KV = 100.0
 _UNRATED_MVA = 99999.0
@@ -81,8 +82,8 @@ def _for_the_converter(case: MatpowerCase, order: Any) -> dict[str, Any]:
     branch[branch[:, m.TAP] == 0, m.TAP] = 1
     # The converter makes this of a rating of 0, but up to pandapower 3.4 fails to for impedances.
     kv = case.bus[case.bus_rows(branch[:, [m.F_BUS, m.T_BUS]]), m.BASE_KV]
-    unrated = ~_is_rated(case)
-    branch[unrated, m.RATE_A] = np.where(kv[:, 0] != kv[:, 1], _UNRATED_MVA, 0)[unrated]
+    rating, unrated = rating_mva(branch), np.where(kv[:, 0] != kv[:, 1], _UNRATED_MVA, 0)
+    branch[:, m.RATE_A] = np.where(np.isnan(rating), unrated, rating)
     branch[_is_transformer(case), m.BR_B] = 0  # It would become inductive; shunts stand in.
     generators = [f"G{row}" for row in range(1, len(case.gen) + 1)]
     return {
@@ -107,10 +108,6 @@ def _convert(ppc: dict[str, Any]) -> Net:
         logger.disabled = was_disabled
 
 
-def _is_rated(case: MatpowerCase) -> Any:
-    return (case.branch[:, m.RATE_A] > 0) & np.isfinite(case.branch[:, m.RATE_A])
-
-
 def _is_transformer(case: MatpowerCase) -> Any:
     return ~np.isin(case.branch[:, m.TAP], [0, 1]) | (case.branch[:, m.SHIFT] != 0)
 
@@ -119,11 +116,12 @@ def _repair_branches(net: Net, case: MatpowerCase, lookup: Any) -> None:
     """The converter keeps the order of the branches within each of its three tables."""
     ends = [f"{start:.0f}-{end:.0f}" for start, end in case.branch[:, [m.F_BUS, m.T_BUS]]]
     names = case.names("branch_name", ends)
-    for et in ("line", "trafo", "impedance"):
+    for et in TWO_ENDED_TABLES:
         rows = (lookup["element_type"] == et).to_numpy()
         net[et]["name"] = names[rows]
         net[et]["in_service"] = case.branch[rows, m.BR_STATUS] != 0
-        net[et]["max_loading_percent"] = np.where(_is_rated(case)[rows], 100.0, np.nan)
+        first_buses = net[et]["hv_bus" if et == "trafo" else "from_bus"].to_numpy()
+        add_limits(net[et], case.branch[rows], first_buses != case.branch[rows, m.F_BUS])
     _repair_transformers(net, case, case.branch[_is_transformer(case)])
 
 
@@ -149,11 +147,6 @@ def _is_energised(case: MatpowerCase, branch: Any) -> bool:
 
 def _differences(case: MatpowerCase, net: Net) -> Iterator[str]:
     """What a net cannot express, so that an optimum may differ from MATPOWER's."""
-    if _is_rated(case).any():
-        yield "branch ratings limit the current, not the MVA"
-    angles = np.abs(case.branch[:, m.ANGMIN : m.ANGMAX + 1])
-    if ((angles > 0) & (angles < 360)).any():
-        yield "angle differences are not limited"
     regulated = [*net.gen["bus"], *net.ext_grid["bus"]]
     running = net.sgen[net.sgen["name"].notna() & net.sgen["in_service"]]
     sharing = running[running["bus"].isin(regulated)]

@@ -1,9 +1,9 @@
-"""Branch limits, as `loading_percent` measures them. Each branch is one limit."""
+"""Limits on what a branch carries. Each branch is one limit, measured in per cent."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +15,20 @@ from ...model.constraints import Constraint
 from ...model.options import Options
 from ...powerflow.branch_loading import AcBranchLoading, BranchEnds, DcBranchLoading
 from ...powerflow.matrices import AcMatrices, DcMatrices
-from ..data.columns import Net, flags, numbers, shown_names
+from ..data.checks import text_findings
+from ..data.columns import BRANCH_TABLES, Net, flags, numbers, shown_names
+from ..data.stored_format import MAX_S, RATED_IN_MVA
+from .branch_ratings import is_rated_in_mva, mva_limited_ends, positive_limits, rated_ends
 from .kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
 
-BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
-
+_LIMIT = "max_loading_percent"
 _TOLERANCE_PERCENT = 1e-3
+# Each end's name in the result tables, its winding, and whether it is a to-end.
+_RESULT_SIDES = {
+    **dict.fromkeys(("line", "impedance"), (("from", 0, False), ("to", 0, True))),
+    "trafo": (("hv", 0, False), ("lv", 0, True)),
+    "trafo3w": (("hv", 0, False), ("mv", 1, True), ("lv", 2, True)),
+}
 
 
 class BranchLimits(ConstraintKind):
@@ -37,13 +45,19 @@ class BranchLimits(ConstraintKind):
     def findings(cls, net: Net) -> Iterator[Finding]:
         for name in BRANCH_TABLES:
             table = net[name]
-            if "max_loading_percent" not in table.columns:
+            yield from text_findings(net, name, (MAX_S, RATED_IN_MVA))
+            for index in table.index[numbers(table, MAX_S) <= 0]:
+                yield Finding("must be positive; NaN is no limit", name, index, MAX_S)
+            if _LIMIT not in table.columns:
                 continue
             in_service = flags(table, "in_service", True)
-            for index in table.index[in_service & (numbers(table, "max_loading_percent") < 0)]:
-                yield Finding("cannot be negative", name, index, "max_loading_percent")
+            for index in table.index[in_service & (numbers(table, _LIMIT) < 0)]:
+                yield Finding("cannot be negative", name, index, _LIMIT)
             for column in ("max_i_ka", "df") if name == "line" else ():
-                values, is_limited = numbers(table, column), in_service & (_limits_of(table) > 0)
+                values, is_limited = (
+                    numbers(table, column),
+                    in_service & (positive_limits(table, _LIMIT) > 0),
+                )
                 for index in table.index[is_limited & (values <= 0)]:
                     yield Finding("must be positive on a limited line", name, index, column)
                 for index in table.index[is_limited & np.isnan(values)]:
@@ -63,62 +77,74 @@ class BranchLimits(ConstraintKind):
         return f"{remedy}."
 
     def labels(self) -> Labels:
-        tables = {name: self.grid.net[name] for name in self._present}
-        return Labels(
-            [name for name, table in tables.items() for _ in range(len(table))],
-            [index for table in tables.values() for index in table.index.tolist()],
-            [text for table in tables.values() for text in shown_names(table)],
-        )
+        return branch_labels(self.grid.net, self._present)
 
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:
+        ends = BranchEnds.joined([self._rated_ends, self._mva_ends], len(self._limits_percent))
         if isinstance(matrices, AcMatrices):
-            return AcBranchLoading(self._ends, self.grid.layout, matrices)
-        return DcBranchLoading(self._ends, self.grid.layout, matrices)
+            return AcBranchLoading(ends, self.grid.layout, matrices)
+        return DcBranchLoading(ends, self.grid.layout, matrices)
 
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
+        """A branch with two limits is measured against the one that it is closer to."""
+        limits = self._limits_percent
         if recycled is None:
-            percent = np.concatenate([_loadings_of(self.grid.net, n) for n in self._present])
+            percent = self._loadings_in_tables()
         else:
-            ends = self._ends
-            at_from, at_to = recycled.from_mva[ends.position], recycled.to_mva[ends.position]
-            mva = np.abs(np.where(ends.is_to_end, at_to, at_from))
-            fullest = np.zeros(ends.limit_count)
-            full_mva = ends.rating_mva * ends.mva_per_rating(recycled.layout)
-            np.maximum.at(fullest, ends.limit, mva / full_mva)
-            percent = fullest * self._limits_percent
-        return Readings(percent, self._limits_percent, self._limits_percent, _TOLERANCE_PERCENT)
+            percent = self._rated_ends.fullest(*recycled) * limits
+        if len(self._mva_ends.limit):
+            use = self._mva_ends.fullest(*(recycled or self._flows_in_tables()))
+            is_limited = np.isin(np.arange(len(use)), self._mva_ends.limit)
+            applies = is_limited & ~(percent / limits >= use)
+            percent, limits = np.where(applies, 100 * use, percent), np.where(applies, 100, limits)
+        return Readings(percent, limits, limits, _TOLERANCE_PERCENT)
 
     @cached_property
     def _limits_percent(self) -> Floats:
-        return np.concatenate([_limits_of(self.grid.net[name]) for name in self._present])
+        return self._by_branch(lambda table: positive_limits(table, _LIMIT))
 
     @cached_property
-    def _ends(self) -> BranchEnds:
-        net, _, layout, used = self.grid
-        parts = [tuple(np.zeros(0, kind) for kind in (int, int, bool, float, bool))]
-        first_limit = 0
+    def _rated_ends(self) -> BranchEnds:
+        return rated_ends(self.grid, self._present, self._limits_percent / 100)
+
+    @cached_property
+    def _mva_ends(self) -> BranchEnds:
+        return mva_limited_ends(self.grid, self._present)
+
+    def _by_branch(self, column: Callable[[pd.DataFrame], np.ndarray]) -> np.ndarray:
+        return np.concatenate([column(self.grid.net[name]) for name in self._present])
+
+    def _loadings_in_tables(self) -> Floats:
+        """pandapower's `loading_percent`, or that of the MVA where a branch is rated in those."""
+        percent = np.concatenate([_loadings_of(self.grid.net, name) for name in self._present])
+        if (is_in_mva := self._by_branch(is_rated_in_mva)).any():
+            ends = rated_ends(self.grid, self._present, np.where(is_in_mva, 1.0, np.nan))
+            percent[ends.limit] = 100 * ends.fullest(*self._flows_in_tables())[ends.limit]
+        return percent
+
+    def _flows_in_tables(self) -> RecycledFlow:
+        """The flows in the result tables, by position."""
+        net, layout = self.grid.net, self.grid.layout
+        # The last place takes those of the branches that are not energised.
+        flows = np.zeros((2, len(layout.from_bus) + 1), complex)
         for name in self._present:
-            table = net[name]
-            share = _limits_of(table) / 100
-            limits_power = used["trafo_loading"] == "power" and name.startswith("trafo")
-            for winding, is_to_end, rating, kv in _sides(name, table) if (share > 0).any() else ():
-                position = layout.branch_lookup[name][winding * len(table) :][: len(table)]
-                rows = np.flatnonzero((position >= 0) & (rating * share > 0) & (rating < math.inf))
-                bus = (layout.to_bus if is_to_end else layout.from_bus)[position[rows]]
-                rating = (rating * share)[rows]
-                if kv is not None and not limits_power:
-                    rating *= layout.base_kv[bus] / kv[rows]
-                side, on_power = np.full(len(rows), is_to_end), np.full(len(rows), limits_power)
-                parts.append((first_limit + rows, position[rows], side, rating, on_power))
-            first_limit += len(table)
-        limit, position, side, rating, on_power = map(np.concatenate, zip(*parts, strict=True))
-        return BranchEnds(limit, position, side, rating, on_power, first_limit)
+            results, positions = net[f"res_{name}"], layout.branch_lookup[name]
+            for side, winding, is_to_end in _RESULT_SIDES[name]:
+                p_mw, q_mvar = (
+                    numbers(results, c, 0.0) for c in (f"p_{side}_mw", f"q_{side}_mvar")
+                )
+                own = positions[winding * len(results) :][: len(results)]
+                flows[int(is_to_end), own] = p_mw + 1j * q_mvar
+        return RecycledFlow(layout, *flows[:, :-1])
 
 
-def _limits_of(table: pd.DataFrame) -> Floats:
-    """`max_loading_percent`, with NaN for no limit: pandapower reads 0 that way too."""
-    limits = numbers(table, "max_loading_percent")
-    return np.where((limits > 0) & (limits < math.inf), limits, math.nan)
+def branch_labels(net: Net, tables: Sequence[str]) -> Labels:
+    """A label for every row of these tables."""
+    return Labels(
+        [name for name in tables for _ in range(len(net[name]))],
+        [index for name in tables for index in net[name].index.tolist()],
+        [text for name in tables for text in shown_names(net[name])],
+    )
 
 
 def _loadings_of(net: Net, name: str) -> Floats:
@@ -131,25 +157,3 @@ def _loadings_of(net: Net, name: str) -> Floats:
         for side in ("from", "to")
     ]
     return 100 * math.sqrt(3) * np.maximum(*mva) / numbers(table, "sn_mva")
-
-
-def _sides(name: str, table: pd.DataFrame) -> Iterator[tuple[int, bool, Floats, Floats | None]]:
-    """For each end: its winding, whether it is the to-end, its MVA, and the kV they are for."""
-    if name == "trafo3w":
-        for winding, side in enumerate(("hv", "mv", "lv")):
-            rating, kv = numbers(table, f"sn_{side}_mva"), numbers(table, f"vn_{side}_kv")
-            yield winding, side != "hv", rating, kv
-        return
-    derating = numbers(table, "df", 1.0) * numbers(table, "parallel", 1.0)
-    for is_to_end, side in ((False, "hv"), (True, "lv")):
-        if name == "line":
-            yield (
-                0,
-                is_to_end,
-                math.sqrt(3) * numbers(table, "max_i_ka") * derating,
-                np.ones(len(table)),
-            )
-        elif name == "trafo":
-            yield 0, is_to_end, numbers(table, "sn_mva") * derating, numbers(table, f"vn_{side}_kv")
-        else:
-            yield 0, is_to_end, numbers(table, "sn_mva"), None

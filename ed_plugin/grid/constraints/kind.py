@@ -24,6 +24,7 @@ from ..data.columns import Net
 class SolvedGrid(NamedTuple):
     """The working copy of a net, after a load flow.
 
+    `layout` is that of the last whole load flow; the matrices are those of the very last.
     `units` are the dispatched elements that have a voltage, and injections go in their order. A
     fixed sgen or load is none of them. `load_flow_options` are those that pandapower used.
     """
@@ -61,7 +62,7 @@ class Readings(NamedTuple):
     value: Floats
     bound: Floats
     rating: Floats | float
-    tolerance: float
+    tolerance: Floats | float
 
     @property
     def overloads(self) -> Floats:
@@ -80,6 +81,8 @@ class ConstraintKind(ABC):
 
     # What one limit is called, in the column `kind` and in messages.
     noun: ClassVar[str]
+    # A wider word than `noun` that it shares with other kinds, for a verdict on them all.
+    family: ClassVar[str | None] = None
     # What it is called when one is broken.
     excess: ClassVar[str] = "violation"
     # The tables of a net that hold its limits, which are the values of `et` in its labels.

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ...model.results.measurement import Violation
+from .angle_limits import AngleLimits
 from .branch_limits import BranchLimits
 from .kind import ConstraintKind
 
-KINDS: list[type[ConstraintKind]] = [BranchLimits]
+KINDS: list[type[ConstraintKind]] = [BranchLimits, AngleLimits]
 
 
 def kind_of(violation: Violation) -> type[ConstraintKind] | None:

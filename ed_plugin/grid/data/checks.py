@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,16 @@ def is_slack(net: Net, name: str) -> Bools:
         if name == "gen"
         else np.full(len(net[name]), name == "ext_grid")
     )
+
+
+def text_findings(net: Net, name: str, columns: Iterable[str]) -> Iterator[Finding]:
+    """Text in a column of limits, which must not pass for an empty cell."""
+    table = net[name]
+    for column in columns:
+        if column in table.columns and table[column].dtype.kind not in "fiu":
+            is_text = table[column].notna().to_numpy() & np.isnan(numbers(table, column))
+            for index, cell in _where(table, is_text, column):
+                yield Finding(f"must be a number, not {cell!r}", name, index, column)
 
 
 def _where(table: pd.DataFrame, mask: Bools, column: str) -> Iterator[tuple[int, Any]]:

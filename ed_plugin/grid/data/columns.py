@@ -18,6 +18,9 @@ from ...model.units import Unit, name_text
 # A pandapowerNet: a dict of DataFrames that has no types to check against.
 Net: TypeAlias = Any
 
+TWO_ENDED_TABLES = ("line", "trafo", "impedance")
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+
 
 def require_net(net: object) -> None:
     if not isinstance(net, dict) or not isinstance(net.get("bus"), pd.DataFrame):

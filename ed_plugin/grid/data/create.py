@@ -1,4 +1,4 @@
-"""Add dispatch data to a net. Each function checks everything before it changes anything."""
+"""Add units' data to a net. Each function checks everything before it changes anything."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import pandapower as pp
 from numpy.typing import ArrayLike
 
 from ...errors import Finding, InputError, raise_errors
-from ...model.options import is_number
 from ...model.unit_checks import (
     COST_TERMS,
     FUEL_KEYS,
@@ -22,6 +21,7 @@ from ...model.unit_checks import (
 )
 from ...model.units import UNIT_TABLES, Unit
 from . import stored_format
+from .arguments import require_element, require_numbers
 from .columns import Net, is_absent, require_net
 
 
@@ -31,7 +31,7 @@ def create_valve_point_cost(net: Net, element: int, et: str, e_eur: float, f_per
     A second call replaces the first. Returns the index of that row.
     """
     _require_unit(net, element, et)
-    _require_numbers(et, element, e_eur=e_eur, f_per_mw=f_per_mw)
+    require_numbers(et, element, e_eur=e_eur, f_per_mw=f_per_mw)
     row = _poly_cost_row(net, element, et)
     if row is None:
         message = "a valve-point cost sits on a poly_cost row; call pp.create_poly_cost first"
@@ -65,7 +65,7 @@ def create_fuel_cost(
     _require_unit(net, element, et)
     values = (from_p_mw, to_p_mw, cp0_eur, cp1_eur_per_mw, cp2_eur_per_mw2, e_eur, f_per_mw)
     band = dict(zip(FUEL_KEYS, values, strict=True))
-    _require_numbers(et, element, **band)
+    require_numbers(et, element, **band)
     if _cost_rows(net, "pwl_cost", element, et):
         raise InputError(Finding("has a pwl_cost row, so it cannot have fuel bands", et, element))
     row = _poly_cost_row(net, element, et)
@@ -92,7 +92,7 @@ def create_prohibited_zone(
 ) -> None:
     """Bar the unit from outputs strictly between `from_p_mw` and `to_p_mw`."""
     _require_unit(net, element, et)
-    _require_numbers(et, element, from_p_mw=from_p_mw, to_p_mw=to_p_mw)
+    require_numbers(et, element, from_p_mw=from_p_mw, to_p_mw=to_p_mw)
     with _blaming(et, element):
         present = stored_format.decode(net[et].loc[element].get(stored_format.ZONES))
         zones = parse_zones([*present, (from_p_mw, to_p_mw)])
@@ -115,9 +115,9 @@ def set_ramp_limits(
     _require_unit(net, element, et)
     ramps = {"up_mw_per_h": up_mw_per_h, "down_mw_per_h": down_mw_per_h}
     limited = {name: ramp for name, ramp in ramps.items() if ramp is not None and ramp != math.inf}
-    _require_numbers(et, element, **limited)
+    require_numbers(et, element, **limited)
     if initial_p_mw is not None:
-        _require_numbers(et, element, initial_p_mw=initial_p_mw)
+        require_numbers(et, element, initial_p_mw=initial_p_mw)
     raise_errors(
         Finding(f"a ramp limit cannot be negative, but is {ramp:g}", et, element, name)
         for name, ramp in limited.items()
@@ -184,20 +184,7 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
 
 
 def _require_unit(net: Net, element: Any, et: Any) -> None:
-    require_net(net)
-    if et not in UNIT_TABLES:
-        raise InputError(f"et must be one of {', '.join(UNIT_TABLES)}, not {et!r}")
-    if not is_number(element) or element not in net[et].index:
-        raise InputError(Finding("there is no such element in the net", et, str(element)))
-    raise_errors(stored_format.version_findings(net))
-
-
-def _require_numbers(et: str, element: int, **values: object) -> None:
-    raise_errors(
-        Finding(f"must be a finite number, not {value!r}", et, element, name)
-        for name, value in values.items()
-        if not is_number(value)
-    )
+    require_element(net, element, et, UNIT_TABLES)
 
 
 @contextmanager

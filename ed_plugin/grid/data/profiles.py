@@ -21,6 +21,7 @@ SWITCHES = ("in_service", "closed")
 _OPTIONAL = (
     *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "min_vm_pu", "max_vm_pu"),
     *("max_loading_percent", stored_format.RAMP_UP, stored_format.RAMP_DOWN),
+    *(stored_format.MAX_S, stored_format.MIN_ANGLE, stored_format.MAX_ANGLE),
 )
 _CONSTANT = (
     *("controllable", "slack", "element", stored_format.INITIAL_P, stored_format.VERSION),

@@ -18,7 +18,7 @@ from ...errors import Finding, InputError
 from ...model.problem import LossCoefficients
 from ...model.unit_checks import checked_losses
 from ...model.units import UNIT_TABLES
-from .columns import Net, cells, is_absent, numbers
+from .columns import BRANCH_TABLES, Net, cells, is_absent, numbers
 
 FORMAT_VERSION = 1
 VERSION = "ed_format"
@@ -34,6 +34,12 @@ RAMP_UP = "ed_ramp_up_mw_per_h"
 RAMP_DOWN = "ed_ramp_down_mw_per_h"
 INITIAL_P = "ed_initial_p_mw"
 LOSSES = "ed_loss_coefficients"
+
+# On a branch's table.
+MAX_S = "ed_max_s_mva"
+RATED_IN_MVA = "ed_rated_in_mva"
+MIN_ANGLE = "ed_min_angle_degree"
+MAX_ANGLE = "ed_max_angle_degree"
 
 # By the column of a unit table that each one stands for.
 UNIT_COLUMNS = {
@@ -75,7 +81,7 @@ def decode(cell: Any) -> Any:
 
 
 def version_findings(net: Net) -> Iterator[Finding]:
-    for name in ("poly_cost", *UNIT_TABLES):
+    for name in ("poly_cost", *UNIT_TABLES, *BRANCH_TABLES):
         if VERSION in net[name].columns:
             for index in net[name].index[numbers(net[name], VERSION) > FORMAT_VERSION]:
                 message = "was stored by a newer ed_plugin; upgrade to read it"

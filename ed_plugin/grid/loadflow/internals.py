@@ -109,6 +109,7 @@ def layout(net: Net) -> Layout:
         net["_pd2ppc_lookups"]["bus"],
         bus[:, idx_bus.BASE_KV],
         bus[:, idx_bus.VM],
+        bus[:, idx_bus.VA],
         bus[:, idx_bus.PD] + bus[:, idx_bus.GS],
         np.asarray(slack_buses, dtype=np.int64),
         branch[:, idx_brch.F_BUS].astype(np.int64),
@@ -144,9 +145,10 @@ def ac_matrices(net: Net) -> AcMatrices:
 @_needing_private_names()
 def dc_matrices(net: Net) -> DcMatrices:
     internal = net["_ppc"]["internal"]
-    _, branch = _energised(net)
+    bus, branch = _energised(net)
     susceptance, flow_per_angle = (sparse.csr_matrix(internal[key].real) for key in ("Bbus", "Bf"))
-    return DcMatrices(susceptance, flow_per_angle, branch[:, idx_brch.PF])
+    angles = np.radians(bus[:, idx_bus.VA])
+    return DcMatrices(susceptance, flow_per_angle, branch[:, idx_brch.PF], angles)
 
 
 def _admittances(base_mva: float, bus: Floats, branch: Floats) -> tuple[Any, Any, Any]:

@@ -17,10 +17,9 @@ from ...powerflow.dc import DcEquations
 from ...powerflow.kron import KronEquations, KronNetwork
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout, Slacks
 from ...powerflow.network import GridNetwork
-from ..constraints.branch_limits import BRANCH_TABLES
 from ..constraints.kind import ConstraintKind, RecycledFlow, SolvedGrid
 from ..constraints.registry import KINDS
-from ..data.columns import Net, by_table, controllable, flags, numbers, of_units
+from ..data.columns import BRANCH_TABLES, Net, by_table, controllable, flags, numbers, of_units
 from ..data.units import Reading, within_clipping
 from . import internals
 from .kron_losses import formula_for
@@ -132,10 +131,6 @@ class Workspace:
         if self._with_kron_losses is None or self._with_kron_losses[0] is not self.layout:
             self._with_kron_losses = self.layout, self.network(constrained=False).start.p
         return self._with_kron_losses[1]
-
-    def angles(self) -> Floats:
-        """Each bus position's voltage angle in the last load flow, in radians."""
-        return np.radians(internals.solved_values(self.net)[0])
 
     def network(self, constrained: bool = True) -> GridNetwork:
         """The equations of the last load flow, with the enforced constraints or with none."""

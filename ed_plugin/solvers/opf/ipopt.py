@@ -21,10 +21,10 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Floats
-from ...model.constraints import Constraint, OpfSymbols, joined
+from ...model.constraints import Constraint, OpfSymbols, ShadowPrices, joined
 from ...model.curves import Curves, unit_costs
 from ...model.monitor import Monitor
-from ...model.opf import AcModel, AcOptimum, AcState
+from ...model.opf import AcModel, AcOptimum, AcState, unwrapped_angles
 from ...model.problem import Scale
 
 _VM_RANGE = (0.3, 2.5)
@@ -103,7 +103,7 @@ class AcProgramme:
         start, slopes, quadratics = (ca.MX.sym("p", n) for n in (len(slots), count, count))
         controls = start + _times(_gather(self._owner, len(slots)), moves)
         p_mw = controls[: model.unit_count] * self._base
-        symbols = OpfSymbols(p_mw, vm, vm * ca.cos(angle), vm * ca.sin(angle), _times)
+        symbols = OpfSymbols(p_mw, vm, angle, vm * ca.cos(angle), vm * ca.sin(angle), _times)
         self._inequalities = joined([each.inequalities for each in model.constraints])
         equations = [*self._balances(controls, symbols), self._links(controls)]
         limits, excess = self._limits(controls, symbols)
@@ -144,13 +144,13 @@ class AcProgramme:
             self._iterations,
         )
 
-    def _shadow_prices(self, multipliers: Floats) -> Floats:
-        """By limit, per MW. The constraints' rows come last, and a phasor's is a square."""
+    def _shadow_prices(self, multipliers: Floats) -> ShadowPrices:
+        """The constraints' rows come last, and a phasor's is a square."""
         _, ratings, is_phasor, _ = self._inequalities
         own = multipliers[len(multipliers) - len(ratings) :]
         per_mw = np.where(is_phasor, 2, 1) * own * self._base / ratings
         per_mw[own < 1e-7 * self._scale.price] = 0.0
-        return self._inequalities.by_limit(np.arange(len(ratings)), per_mw)
+        return self._inequalities.shadow_prices(np.arange(len(ratings)), per_mw)
 
     def _run(
         self, curves: Curves, start: AcState, least: Floats, most: Floats
@@ -160,7 +160,7 @@ class AcProgramme:
         buses, count = self._model.buses, len(self._owner)
         origin = np.clip(start.controls, curves.lower, curves.upper)
         lo, hi, slopes, quadratics = self._moves(curves, origin)
-        angle, is_free = np.angle(start.voltage), np.isnan(buses.held_vm_pu)
+        angle, is_free = unwrapped_angles(buses, start.voltage), np.isnan(buses.held_vm_pu)
         is_reference = np.isin(np.arange(len(angle)), buses.references)
         angle_bounds = (np.where(is_reference, angle, side * np.inf) for side in (-1, 1))
         vm_bounds = (np.where(is_free, limit, buses.held_vm_pu) for limit in _VM_RANGE)
@@ -209,7 +209,7 @@ class AcProgramme:
     def _balances(self, controls: Any, symbols: OpfSymbols) -> list[_Rows]:
         """At each bus, what flows away and is consumed equals what is fed in."""
         buses, (direct, netted, *_) = self._model.buses, self._model.controls
-        _, vm, real, imaginary, _ = symbols
+        _, vm, _, real, imaginary, _ = symbols
         in_phase, across = symbols.product(buses.admittance / self._base)
         flows = (real * in_phase + imaginary * across, imaginary * in_phase - real * across)
         rows, zero = [], np.zeros(len(buses.load))
