@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
 from pathlib import Path
@@ -49,19 +50,39 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     """The text in `data`, with "\\n" for every line end."""
+    return "".join(decode_lines(data, path, encoding))
+
+
+def decode_lines(data: bytes, path: Path, encoding: str | None = None) -> list[str]:
+    """The lines of that text, with their ends. A long file is never held as one string."""
     chosen = _marked_encoding(data) or encoding
+    is_guessed = False
     try:
-        text = data.decode(chosen or "utf-8")
+        lines = _lines(data, chosen or "utf-8")
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}; examples are cp1250 and cp932") from None
     except UnicodeError:
         if chosen:
             raise InputError(f"{path} is not valid {chosen} text") from None
-        text = _decode_legacy(data, path)
-    text = text.lstrip("\ufeff").rstrip(_END_OF_FILE)
-    if "\0" in text:
+        lines, is_guessed = _lines(data, "cp1252", errors="replace"), True
+    if lines:
+        lines[0] = lines[0].lstrip("\ufeff")
+        lines[-1] = lines[-1].rstrip(_END_OF_FILE)
+    if any("\0" in line for line in lines):
         raise InputError(f"{path} contains zero bytes, so it is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if is_guessed:
+        _warn_of_code_page(lines, path)
+    return lines
+
+
+def _lines(data: bytes, encoding: str, errors: str = "strict") -> list[str]:
+    lines: list[str] = []
+    for line in io.TextIOWrapper(io.BytesIO(data), encoding, errors, newline="\n"):
+        if "\r" in line:
+            lines += io.StringIO(line.replace("\r\r\n", "\n"), newline=None)
+        else:
+            lines.append(line)
+    return lines
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -75,16 +96,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, path: Path) -> str:
+def _warn_of_code_page(lines: list[str], path: Path) -> None:
     """No file says which code page it is in. Digits are the same in all, so only names can err."""
-    text = data.decode("cp1252", errors="replace")
-    if "\0" not in text:
-        number, line = next(
-            pair for pair in enumerate(re.split(r"\r\n?|\n", text), 1) if not pair[1].isascii()
-        )
-        word = next(word for word in re.split(r"[,;\t ]", line) if not word.isascii())
-        warn(
-            f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {word[:30]!r} in "
-            f"line {number}. If that is wrong, save it as UTF-8 or state a table's encoding."
-        )
-    return text
+    number, line = next(pair for pair in enumerate(lines, 1) if not pair[1].isascii())
+    word = next(word for word in re.split(r"[,;\t \n]", line) if not word.isascii())
+    warn(
+        f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {word[:30]!r} in "
+        f"line {number}. If that is wrong, save it as UTF-8 or state a table's encoding."
+    )

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,23 +15,15 @@ from ...grid.data.columns import Net, controllable, flags, numbers, require_net
 from ...grid.data.profiles import SWITCHES
 from ...model.arrays import Floats
 from ..decoding import FilePath, as_path
-from ..sheets.find_table import Table, read_table
-from ..sheets.numbers import CellError, NumberStyle, is_blank
+from ..sheets.find_table import read_table
+from ..sheets.numbers import CellError, is_blank
 from ..sheets.read import Cell
+from ..sheets.table import Table
 from .headings import EXAMPLES, Headings, Target, is_time
 from .times import TimeColumn, read_times
+from .values import STATES, read_values
 
 MAX_MB = 200
-
-_STATES = {
-    **dict.fromkeys(("true", "yes", "y", "on", "wahr", "ja"), 1.0),
-    **dict.fromkeys(("false", "no", "n", "off", "falsch", "nein"), 0.0),
-}
-_UNITS_IN_CELLS = {
-    "p_mw": re.compile(r"MW$"),
-    "q_mvar": re.compile(r"Mvar$", re.IGNORECASE),
-    "eur_per_mw": re.compile(r"[$€£¥]|EUR|USD|/MWh$"),
-}
 
 
 def read_profiles(
@@ -63,13 +54,21 @@ def read_profiles(
     raise_errors(shape_findings(net))
     headings, expected = Headings(net), f"columns such as time, {EXAMPLES}"
     table = read_table(
-        as_path(path), headings.knows, expected, max_mb=MAX_MB, sheet=sheet, encoding=encoding
+        as_path(path),
+        headings.knows,
+        expected,
+        max_mb=MAX_MB,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        fits=partial(_fits, headings),
+        in_bulk=True,
     )
     ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
     time_places, targets = _match_columns(table, headings, ignored)
     table = _without_blank_rows(table, targets)
-    columns = [TimeColumn(table.header[at], table.labels, table.column(at)) for at in time_places]
-    values = _read_values(table, targets, decimal)
+    columns = _time_columns(table, time_places)
+    values = read_values(table, targets, decimal)
     index = read_times(columns, dayfirst, timezone) if columns else pd.RangeIndex(len(table.rows))
     profiles: dict[tuple[str, str], dict[int | None, Floats]] = {}
     for target, series in _by_element(net, values):
@@ -80,6 +79,13 @@ def read_profiles(
         )
         for key, series in profiles.items()
     }
+
+
+def _fits(headings: Headings, heading: str) -> bool:
+    try:
+        return is_time(heading) or bool(headings.knows(heading) and headings.target(heading))
+    except CellError:
+        return False
 
 
 def _match_columns(
@@ -112,12 +118,13 @@ def _match_columns(
 
 
 def _is_remark(cell: Cell) -> bool:
-    is_text = isinstance(cell, str) and cell.casefold() not in _STATES
+    is_text = isinstance(cell, str) and cell.casefold() not in STATES
     return is_text and not re.match(r"\W*\d", cell)
 
 
 def _overflows(table: Table) -> Iterator[Finding]:
-    for label, row in zip(table.labels, table.rows, strict=True):
+    for place in table.irregular_places:
+        label, row = table.labels[place], table.rows[place]
         if len(row) > len(table.header):
             counts = f"has {len(row)} cells under {len(table.header)} headings"
             yield Finding(f"{counts}; a number with a decimal comma needs quotes", "row", label)
@@ -126,45 +133,24 @@ def _overflows(table: Table) -> Iterator[Finding]:
 
 def _without_blank_rows(table: Table, targets: dict[int, Target]) -> Table:
     """Some exports keep a row for the hour that spring skips. A real gap shows in the times."""
-    rows = dict(zip(table.labels, table.rows, strict=True))
-    blank = [label for label, row in rows.items() if all(is_blank(row[at]) for at in targets)]
-    if not blank or len(blank) == len(rows) or not any(map(is_time, table.header)):
+    unread = np.flatnonzero(np.isnan(table.plain_numbers)[:, list(targets)].all(axis=1)).tolist()
+    blank = [place for place in unread if all(is_blank(table.cell(place, at)) for at in targets)]
+    if not blank or len(blank) == len(table.rows) or not any(map(is_time, table.header)):
         return table
-    warn(f"Rows without values were left out: {listing(blank)}.")
-    for label in blank:
-        del rows[label]
-    return replace(table, labels=list(rows), rows=list(rows.values()))
+    warn(f"Rows without values were left out: {listing([table.labels[at] for at in blank])}.")
+    return table.without(blank)
 
 
-def _read_values(
-    table: Table, targets: dict[int, Target], decimal: str | None
-) -> dict[Target, Floats]:
-    style = NumberStyle.of(
-        (row[at] for row in table.rows for at in targets), table.delimiter, decimal
-    )
-    values, findings = {}, []
-    for at, target in targets.items():
-        units = (unit for ending, unit in _UNITS_IN_CELLS.items() if target.column.endswith(ending))
-        unit, series = next(units, None) if target.factor == 1 else None, []
-        for label, cell in zip(table.labels, table.column(at), strict=True):
-            try:
-                series.append(_value(cell, style, unit, target.column in SWITCHES))
-            except CellError as error:
-                findings.append(Finding(str(error), "row", label, table.header[at]))
-        values[target] = target.factor * np.array(series)
-    raise_errors(findings)
-    return values
-
-
-def _value(cell: Cell, style: NumberStyle, unit: re.Pattern[str] | None, is_switch: bool) -> float:
-    if is_switch and str(cell).casefold() in _STATES:
-        return _STATES[str(cell).casefold()]
-    value = style.read(cell, unit)
-    if is_switch and value not in (0, 1):
-        raise CellError(f"must be true or false, or 1 or 0, not {cell!r}")
-    if not math.isfinite(value):
-        raise CellError("has no finite value; every step needs one")
-    return value
+def _time_columns(table: Table, places: list[int]) -> list[TimeColumn]:
+    """A date may be written once for all its hours, as the export of a merged cell is."""
+    columns = [table.column(at) for at in places]
+    for cells in columns[:-1] if columns and "" not in columns[-1] else ():
+        for place in range(1, len(cells)) if "" in cells else ():
+            cells[place] = cells[place - 1] if cells[place] == "" else cells[place]
+    return [
+        TimeColumn(table.header[at], table.labels, cells)
+        for at, cells in zip(places, columns, strict=True)
+    ]
 
 
 def _by_element(net: Net, values: dict[Target, Floats]) -> Iterator[tuple[Target, Floats]]:

@@ -2,38 +2,16 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
-from itertools import islice, zip_longest
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from ...errors import InputError, listing, warn
-from .read import Cell, Row, Sheet, read_sheets
-
-_ROWS_SEARCHED = 50
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_UNIT_OF_MEASURE = re.compile(r"[(\[]?(.*([$€£¥/]|\b[kMG]W).*|EUR|USD|-)[)\]]?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Table:
-    """A header and the rows below it. A row may be longer than the header, never shorter."""
-
-    header: list[str]
-    labels: list[Hashable]
-    rows: list[list[Cell]]
-    delimiter: str | None = None
-
-    def column(self, position: int) -> list[Cell]:
-        return [row[position] for row in self.rows]
-
-
-class _Header(NamedTuple):
-    known: int
-    row: int
-    sheet: Sheet
+from .bulk import bulk_table
+from .layout.body import data_rows
+from .layout.header import ROWS_SEARCHED, Header, Vocabulary, find_header
+from .read import Sheet, read_sheets
+from .table import Table
 
 
 def read_table(
@@ -44,29 +22,38 @@ def read_table(
     max_mb: int,
     sheet: str | None = None,
     encoding: str | None = None,
+    decimal: str | None = None,
+    fits: Callable[[str], bool] | None = None,
+    takes_ranges: Callable[[str], bool] = lambda heading: False,
+    in_bulk: bool = False,
 ) -> Table:
-    """The table under the row in which `knows` recognises most cells, labelled by row number.
+    """The rows of data, labelled by row number, with one heading for each column.
 
-    `expected` describes a header, for the error when there is none.
+    Args:
+        knows: Whether a text is meant as a heading. The header is where most of them are.
+        expected: Describes a header, for the error when there is none.
+        fits: Whether a heading can be used as it is, with its unit of measure. This chooses among
+            the ways to join a header of several rows.
+        takes_ranges: Whether a heading's cells are ranges, which may be split into "from" and "to".
+        in_bulk: Let pandas parse the numbers of a text file, with the `decimal` mark if stated.
     """
+    words = Vocabulary(cache(knows), cache(fits or knows), takes_ranges)
     sheets = _named(read_sheets(path, max_mb, encoding), sheet, path)
-    headers = [found for each in sheets if (found := _find_header(each, knows))]
+    headers = [found for each in sheets if (found := find_header(each, words))]
     if not headers:
         raise InputError(
-            f"{path}: no header in the first {_ROWS_SEARCHED} rows; expected {expected}"
+            f"{path}: no header in the first {ROWS_SEARCHED} rows; expected {expected}"
         )
-    best = _choose(headers, path)
-    header, *rows = (row for row in best.sheet.rows() if row[0] >= best.row)
-    names = [str(cell) for cell in header[1]]
-    if rows and _holds_units_of_measure(rows[0][1]):
-        names = _with_units_of_measure(names, rows.pop(0)[1])
-    rows = list(_data_rows(rows, header[1], path))
-    if not rows:
-        raise InputError(f"{path} has a header in row {best.row} but no rows below it")
-    if best.sheet.delimiter == " ":
-        _require_full_rows(rows, len(names), path)
-    padded = [cells + [""] * (len(names) - len(cells)) for _, cells in rows]
-    return Table(names, [number for number, _ in rows], padded, best.sheet.delimiter)
+    header = _choose(headers, path)
+    last = header.rows[-1][0]
+    table = bulk_table(header.sheet, header.names, last, decimal) if in_bulk else None
+    data = data_rows(table or _rows_below(header), header, path)
+    if not data.rows:
+        raise InputError(f"{path} has a header in row {header.rows[0][0]} but no rows below it")
+    if data.delimiter == " ":
+        _require_full_rows(data, path)
+    _warn_of_unused_groups(header, path)
+    return data
 
 
 def _named(sheets: list[Sheet], name: str | None, path: Path) -> list[Sheet]:
@@ -79,16 +66,7 @@ def _named(sheets: list[Sheet], name: str | None, path: Path) -> list[Sheet]:
     return named
 
 
-def _find_header(sheet: Sheet, knows: Callable[[str], bool]) -> _Header | None:
-    candidates = (
-        _Header(len({cell for cell in cells if isinstance(cell, str) and knows(cell)}), row, sheet)
-        for row, cells in islice(sheet.rows(), _ROWS_SEARCHED)
-    )
-    best = max(candidates, key=lambda header: header.known, default=None)
-    return best if best and best.known else None
-
-
-def _choose(headers: list[_Header], path: Path) -> _Header:
+def _choose(headers: list[Header], path: Path) -> Header:
     headers = [header for header in headers if not header.sheet.hidden] or headers
     # Spaces also split titles and names of two words, so they come last.
     headers = [h for h in headers if h.sheet.delimiter != " " and h.known > 1] or headers
@@ -102,46 +80,27 @@ def _choose(headers: list[_Header], path: Path) -> _Header:
     return best
 
 
-def _holds_units_of_measure(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if cell != ""]
-    return all(isinstance(cell, str) and _UNIT_OF_MEASURE.fullmatch(cell) for cell in filled) and (
-        not any(re.search(r"(?<![\w^])\d", cell) for cell in filled)
-    )
+def _rows_below(header: Header) -> Table:
+    names = header.names
+    rows = {number: cells for number, cells in header.sheet.rows() if number > header.rows[-1][0]}
+    padded = [cells + [""] * (len(names) - len(cells)) for cells in rows.values()]
+    return Table(names, list(rows), padded, header.sheet.delimiter)
 
 
-def _with_units_of_measure(names: list[str], units: list[str]) -> list[str]:
-    bare = (unit[1:-1] if unit.startswith(("(", "[")) else unit for unit in units)
-    return [
-        name if unit in ("", "-") else f"{name} ({unit})"
-        for name, unit in zip_longest(names, bare, fillvalue="")
-    ]
-
-
-def _data_rows(rows: list[Row], header: list[Cell], path: Path) -> Iterator[Row]:
-    """Leave out repeated headers, rules, comments, totals, and notes under the table."""
-    last = max((number for number, cells in rows if not _is_lone_text(cells)), default=0)
-    for number, cells in rows:
-        first = str(next(cell for cell in cells if cell != ""))
-        if cells == header or all(re.fullmatch(r"[-=:+]*", str(cell)) for cell in cells):
-            continue
-        is_comment = first.startswith("# ") or (first.startswith("#") and _is_lone_text(cells))
-        if is_comment or _TOTAL.fullmatch(first) or (number > last and len(header) > 1):
-            warn(f"{path.name}: row {number} ({first[:40]!r}) is not data and was left out")
-        else:
-            yield number, cells
-
-
-def _is_lone_text(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if cell != ""]
-    return (
-        len(filled) == 1 and isinstance(filled[0], str) and not re.search(r"\d[,;\t]\d", filled[0])
-    )
-
-
-def _require_full_rows(rows: list[Row], width: int, path: Path) -> None:
-    for number, cells in rows:
-        if len(cells) < width:
+def _require_full_rows(table: Table, path: Path) -> None:
+    for place in table.irregular_places:
+        if table.rows[place][len(table.header) - 1] == "":
+            count = sum(cell != "" for cell in table.rows[place])
             raise InputError(
-                f"{path}: row {number} has {len(cells)} of {width} cells, and spaces do not show "
-                "which are empty; separate the cells with commas or tabs"
+                f"{path}: row {table.labels[place]} has {count} of {len(table.header)} cells, and "
+                "spaces do not show which are empty; separate the cells with commas or tabs"
             )
+
+
+def _warn_of_unused_groups(header: Header, path: Path) -> None:
+    groups: dict[str, list[str]] = {}
+    for heading, unused in header.columns:
+        if unused:
+            groups.setdefault(unused, []).append(repr(heading))
+    for group, headings in groups.items():
+        warn(f"{path.name}: the heading {group!r} above {listing(headings)} was not used")

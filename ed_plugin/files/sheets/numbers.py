@@ -13,6 +13,8 @@ from numbers import Real
 from ...errors import InputError, warn
 from .read import Cell
 
+UNIT_IN_CELL = re.compile(r"[$€£¥₹]|[kMG]Wh?$")
+
 _BLANKS = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "nan", "none", "null", "<na>"}
 _LOOKALIKES = str.maketrans("−–‐‑－’\xa0\u202f\u2009．，", "-----'   .,")
 _INFINITY = re.compile(r"([+-]?)(inf|infinity|∞)", re.IGNORECASE)
@@ -47,18 +49,11 @@ class NumberStyle:
             if decimal not in (".", ","):
                 raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
             return cls(decimal)
-        texts = {_plain(cell) for cell in cells if isinstance(cell, str)}
-        readings = [_marks_that_fit(text) for text in texts]
-        proven = {marks[0] for marks in readings if len(marks) == 1}
-        open_to_both = sorted(filter(_EITHER_WAY.fullmatch, texts))
-        if len(proven) == 1:
-            mark = proven.pop()
-            for text in [text for text in open_to_both if mark not in text][:1]:
-                warn(f"{text} was read as {_value(text, mark):g}, as the decimal mark is {mark!r}.")
-            return cls(mark)
-        # Semicolons are the sign of a country where 1.200 may well be 1200.
-        doubtful = proven or delimiter == ";" or any("," in text for text in open_to_both)
-        return cls(None if doubtful else ".")
+        mark, grouped = agreed_mark(cells, delimiter)
+        if mark and grouped:
+            value = _value(grouped, mark)
+            warn(f"{grouped} was read as {value:g}, as the decimal mark is {mark!r}.")
+        return cls(mark)
 
     def read(self, cell: Cell, unit: re.Pattern[str] | None = None) -> float:
         """The cell's number, NaN if it is blank. What `unit` matches may stand beside it."""
@@ -82,6 +77,43 @@ class NumberStyle:
                 f"{cell!r} may be {small:g} or {large:g}; state the mark with the option decimal"
             )
         return _value(text, self.decimal)
+
+
+def agreed_mark(cells: Iterable[Cell], delimiter: str | None) -> tuple[str | None, str | None]:
+    """The decimal mark that the cells agree on, and one that it makes a number of thousands."""
+    proven, open_to_both = set(), dict[str, str]()
+    for text in (_plain(cell) for cell in cells if isinstance(cell, str)):
+        if either := _EITHER_WAY.fullmatch(text):
+            open_to_both[either[1]] = min(text, open_to_both.get(either[1], text))
+        elif len(marks := _marks_that_fit(text)) == 1:
+            proven.add(marks[0])
+    if len(proven) == 1:
+        mark = proven.pop()
+        return mark, open_to_both.get("," if mark == "." else ".")
+    # Semicolons are the sign of a country where 1.200 may well be 1200.
+    is_doubtful = proven or delimiter == ";" or "," in open_to_both
+    return None if is_doubtful else ".", None
+
+
+def likely_mark(rows: list[list[Cell]], delimiter: str | None) -> str:
+    """A guess at the decimal mark, for work that does not decide how a number is read."""
+    mark, _ = agreed_mark((cell for row in rows for cell in row), delimiter)
+    return mark or ("," if delimiter == ";" else ".")
+
+
+def text_positions(rows: list[list[Cell]], width: int) -> list[int]:
+    """The columns in which these rows have no number."""
+    return [at for at in range(width) if not any(_is_number(row[at]) for row in rows)]
+
+
+def _is_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return type(cell) in (int, float)
+    return bool(_marks_that_fit(_plain(UNIT_IN_CELL.sub("", cell))))
+
+
+def reads_either_way(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_EITHER_WAY.fullmatch(_plain(UNIT_IN_CELL.sub("", cell))))
 
 
 def is_blank(cell: Cell) -> bool:

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
-from ..decoding import decode, read_bytes
+from ..decoding import decode_lines, read_bytes
+
+if TYPE_CHECKING:
+    from .workbook import Merge, Worksheet
 
 # A cell is text, or what a workbook holds: a number, a date or a bool. An empty one is "".
 Cell = Any
 Row = tuple[int, list[Cell]]
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _UNPACKED_PER_PACKED = 10
@@ -34,13 +35,16 @@ _GUARDED = re.compile(r"""'([=+\-@].*)|="([^"]*)\"""", re.DOTALL)
 class Sheet:
     """A worksheet, or a text file as one delimiter splits it.
 
-    `rows()` yields the rows that are not empty, numbered as a spreadsheet shows them.
+    `rows()` yields the rows that are not empty, numbered as a spreadsheet shows them. Only a
+    worksheet has `merges()`, and only a text file has `lines`.
     """
 
     rows: Callable[[], Iterator[Row]]
     name: str | None = None
     delimiter: str | None = None
     hidden: bool = False
+    merges: Callable[[], list[Merge]] = list
+    lines: Sequence[str] = ()
 
 
 def read_sheets(path: Path, max_mb: int, encoding: str | None = None) -> list[Sheet]:
@@ -52,10 +56,10 @@ def read_sheets(path: Path, max_mb: int, encoding: str | None = None) -> list[Sh
         )
     if data.startswith(_ZIP_MARK):
         return _worksheets(data, path, max_mb * _UNPACKED_PER_PACKED)
-    text = decode(data, path, encoding)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    lines = decode_lines(data, path, encoding)
+    declared = _DECLARED_DELIMITER.match("".join(lines[:1]))
     return [
-        Sheet(partial(_text_rows, text, delimiter, path), delimiter=delimiter)
+        Sheet(partial(_text_rows, lines, delimiter, path), delimiter=delimiter, lines=lines)
         for delimiter in (declared[1] if declared else _DELIMITERS)
     ]
 
@@ -68,69 +72,44 @@ def tidy(cell: Cell) -> Cell:
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     text = cell.strip()
     guarded = _GUARDED.fullmatch(text)
-    return (guarded[1] or guarded[2]) if guarded else text
+    return (guarded[1] or guarded[2] or "") if guarded else text
 
 
-def _tidy_rows(rows: Iterator[Row]) -> Iterator[Row]:
-    for number, raw in rows:
-        cells = [tidy(cell) for cell in raw]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
+def tidy_cells(raw: Iterable[Cell]) -> list[Cell]:
+    """A row's tidy cells, without the empty ones at its end."""
+    cells = [tidy(cell) for cell in raw]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def split_lines(lines: Iterable[str], delimiter: str) -> Any:
+    """A `csv.reader`, which yields the cells of each row and counts the lines in `line_num`."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _tidy_rows(rows: Iterable[Iterable[Cell]]) -> Iterator[Row]:
+    for number, raw in enumerate(rows, 1):
+        if cells := tidy_cells(raw):
             yield number, cells
 
 
-def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _text_rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
+    reader = split_lines(lines, delimiter)
     try:
-        yield from _tidy_rows(enumerate(reader, 1))
+        yield from _tidy_rows(reader)
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: not a table ({error})") from None
 
 
 def _worksheets(data: bytes, path: Path, max_unpacked_mb: int) -> list[Sheet]:
-    import openpyxl
+    from .workbook import open_worksheets
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > max_unpacked_mb * 10**6:
-            raise InputError(f"{path} unpacks to more than the limit of {max_unpacked_mb} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles.
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
-        raise _unreadable(path, error) from None
     return [
-        Sheet(
-            partial(_worksheet_rows, sheet, formulas[sheet.title], path),
-            name=sheet.title,
-            hidden=sheet.sheet_state != "visible",
-        )
-        for sheet in values.worksheets
+        Sheet(partial(_worksheet_rows, sheet), sheet.name, hidden=sheet.hidden, merges=sheet.merges)
+        for sheet in open_worksheets(data, path, max_unpacked_mb)
     ]
 
 
-def _worksheet_rows(values: Any, formulas: Any, path: Path) -> Iterator[Row]:
-    # Some programs state a wrong size, which would cut the sheet short.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
-    try:
-        yield from _tidy_rows(enumerate((list(map(_content, *pair)) for pair in pairs), 1))
-    except Exception as error:
-        raise _unreadable(path, error) from None
-
-
-def _content(cell: Any, formula: Cell) -> Cell:
-    """A formula that was never calculated must not pass for an empty cell."""
-    return formula if cell.value is None and cell.data_type != "str" else cell.value
-
-
-def _unreadable(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged or no Excel workbook ({error}); save it as .xlsx or CSV")
+def _worksheet_rows(sheet: Worksheet) -> Iterator[Row]:
+    return _tidy_rows(sheet.rows())

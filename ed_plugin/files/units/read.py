@@ -14,10 +14,12 @@ from ...errors import Finding, InputError, listing, raise_errors, warn
 from ...grid.data.columns import is_absent
 from ..decoding import FilePath, as_path
 from ..sheets.find_table import Table, read_table
+from ..sheets.magnitudes import warn_of_thousandfolds
 from ..sheets.numbers import CellError, NumberStyle, is_blank
 from ..sheets.read import Cell, tidy
 from .constant_term import name_the_letters
 from .headings import COLUMNS, TEXT_COLUMNS, ZONES, Heading, read_heading, unit_in_cells
+from .layout import heading_fits, join_continued_rows, takes_ranges
 from .match_columns import fit_to_header, match_columns
 from .text_cells import read_fuels, read_name, read_zones
 
@@ -54,8 +56,16 @@ def read_units(
         InputError: With the row and column of everything that is unreadable or ambiguous.
     """
     table = read_table(
-        as_path(path), _is_heading, _HEADER, max_mb=MAX_MB, sheet=sheet, encoding=encoding
+        as_path(path),
+        _is_heading,
+        _HEADER,
+        max_mb=MAX_MB,
+        sheet=sheet,
+        encoding=encoding,
+        fits=heading_fits,
+        takes_ranges=takes_ranges,
     )
+    table = join_continued_rows(table)
     ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
     return _clean(fit_to_header(table), decimal, constant_term, ignored).rename_axis("row")
 
@@ -138,6 +148,10 @@ def _read_columns(
             values = [one + two for one, two in zip(columns[heading.column], values, strict=False)]
         columns[heading.column] = values
     raise_errors(findings)
+    as_written = {
+        at: np.divide(columns[headings[at].column], headings[at].factor or 1) for at in numeric
+    }
+    warn_of_thousandfolds(table, as_written)
     return columns
 
 

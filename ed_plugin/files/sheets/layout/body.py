@@ -1,0 +1,139 @@
+"""The rows below a header: which are data, and what merged cells and split ranges hold."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ....errors import listing, warn
+from ..numbers import is_blank
+from ..read import Cell
+from ..table import Table
+from .header import Header
+from .totals import find_totals
+
+_RULE = re.compile(r"[-=:+]*")
+_UNSPLIT_NUMBERS = re.compile(r"\d[,;\t]\d")
+_WARNED_SINGLY = 3
+
+
+def data_rows(table: Table, header: Header, path: Path) -> Table:
+    """Leave out repeated headers, rules, comments, notes, headings of sections, and totals."""
+    table = table.without(list(_decorations(table, header)))
+    lone = _lone_texts(table, header) if len(table.header) > 1 else set()
+    table = _leave_out(table, {*_comments(table), *_notes(table, header, lone)}, path)
+    if not table.rows:
+        return table
+    totals = find_totals(table)
+    for place in sorted(totals.doubtful):
+        warn(
+            f"{path.name}: row {_described(table, place)} holds the sums of other rows but was "
+            "kept; if it is a total, name it Total"
+        )
+    sections = _sections(table, _lone_texts(table, header), totals.certain)
+    table = _leave_out(table, totals.certain | sections, path)
+    return _join_ranges(_fill_merges(table, header), header.ranges)
+
+
+def _decorations(table: Table, header: Header) -> Iterator[int]:
+    header_rows = [cells + [""] * (len(table.header) - len(cells)) for _, cells in header.rows]
+    starts = [cells[0] for cells in header_rows]
+    for place, first in enumerate(table.column(0)):
+        if first in starts or (isinstance(first, str) and not first.strip("-=:+")):
+            cells = table.rows[place]
+            if cells in header_rows or all(_RULE.fullmatch(str(cell)) for cell in cells):
+                yield place
+
+
+def _comments(table: Table) -> Iterator[int]:
+    for place, first in enumerate(table.column(0)):
+        if isinstance(first, str) and first[:1] in ("", "#"):
+            filled = _filled(table.rows[place])
+            text = str(filled[0])
+            if text.startswith("# ") or (text.startswith("#") and _is_lone_text(filled)):
+                yield place
+
+
+def _filled(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if cell != ""]
+
+
+def _is_lone_text(filled: list[Cell]) -> bool:
+    is_one_text = len(filled) == 1 and isinstance(filled[0], str)
+    return is_one_text and not _UNSPLIT_NUMBERS.search(filled[0])
+
+
+def _lone_texts(table: Table, header: Header) -> set[int]:
+    """The rows with a single text, to which no merged cell reaches down."""
+    continued = {number for merge in header.sheet.merges() for number in merge.rows[1:]}
+    return {
+        place
+        for place in table.irregular_places
+        if _is_lone_text(_filled(table.rows[place])) and table.labels[place] not in continued
+    }
+
+
+def _notes(table: Table, header: Header, lone: set[int]) -> Iterator[int]:
+    """Lone texts below the table, or merged across most of it."""
+    place = len(table.rows) - 1
+    while place in lone:
+        yield place
+        place -= 1
+    merges = header.sheet.merges()
+    wide = {merge.rows.start for merge in merges if 2 * len(merge.columns) > len(table.header)}
+    yield from (place for place in lone if table.labels[place] in wide)
+
+
+def _sections(table: Table, lone: set[int], totals: set[int]) -> set[int]:
+    """In a table with subtotals, a lone text may head each group."""
+    after_total = {place for place in lone if place - 1 in totals}
+    return after_total | (lone & {0}) if after_total and len(table.header) > 2 else set()
+
+
+def _leave_out(table: Table, places: set[int], path: Path) -> Table:
+    rows = [_described(table, place) for place in sorted(places)]
+    if len(rows) > _WARNED_SINGLY:
+        warn(f"{path.name}: rows {listing(rows, most=20)} are not data and were left out")
+    else:
+        for row in rows:
+            warn(f"{path.name}: row {row} is not data and was left out")
+    return table.without(places)
+
+
+def _described(table: Table, place: int) -> str:
+    return f"{table.labels[place]} ({str(_filled(table.rows[place])[0])[:40]!r})"
+
+
+def _fill_merges(table: Table, header: Header) -> Table:
+    """A merged cell's content holds for every row and every named column that it covers."""
+    merges = [merge for merge in header.sheet.merges() if merge.rows.start > header.rows[-1][0]]
+    if not merges:
+        return table
+    rows = {label: list(row) for label, row in zip(table.labels, table.rows, strict=True)}
+    # The first row of a merge may be one that was left out, such as a subtotal.
+    sources, inherited = dict(header.sheet.rows()), set()
+    for merge in merges:
+        first = merge.columns.start
+        content = sources.get(merge.rows.start, [])[first : first + 1]
+        covered = [number for number in merge.rows if number in rows and content]
+        named = [at for at in merge.columns[: len(table.header)] if any(table.header[at : at + 1])]
+        for number in covered:
+            for position in named:
+                rows[number][position] = content[0]
+                if number != covered[0]:
+                    inherited.add((number, position))
+    return replace(table, rows=list(rows.values()), inherited=frozenset(inherited))
+
+
+def _join_ranges(table: Table, positions: list[int]) -> Table:
+    if not positions:
+        return table
+    rows = [list(row) for row in table.rows]
+    for row in rows:
+        for at in positions:
+            ends = row[at : at + 2]
+            is_none = all(is_blank(end) or end in (0, "0") for end in ends)
+            row[at : at + 2] = ["" if is_none else f"{ends[0]} to {ends[1]}", ""]
+    return replace(table, rows=rows)

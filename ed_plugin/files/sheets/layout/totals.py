@@ -1,0 +1,165 @@
+"""Which rows are totals of the rows above or below them.
+
+The less a row's label says, the more its numbers must show:
+
+    "Fleet total", "Subtotal North"   nothing
+    "All plants", or no name          a sum and no number of its own, or sums in two columns
+    "North"                           no number of its own, and more sums than chance would give
+    "G3" beside "G2", or a time       is never a total
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.arrays import Bools, Floats
+from ..table import Table
+from .row_labels import Label, LabelledRows, label_rows
+
+_TOLERANCE = 0.005  # An export rounds the parts and their sum separately.
+_BEYOND_CHANCE = 3
+_STARTS_TRIED = 4
+_EXTREMES = {"min": np.fmin, "minimum": np.fmin, "max": np.fmax, "maximum": np.fmax}
+
+
+class Totals(NamedTuple):
+    """The places of the totals, and of rows that may be totals but stay."""
+
+    certain: set[int]
+    doubtful: set[int]
+
+
+class _Verdict(Enum):
+    TOTAL = auto()
+    TOTAL_OF_ONE = auto()
+    TOTAL_IF_CLOSING = auto()
+    DOUBTFUL = auto()
+
+
+def find_totals(table: Table) -> Totals:
+    rows = label_rows(table)
+    totals = Totals({at for at, label in enumerate(rows.labels) if label is Label.TOTAL}, set())
+    totals.certain.update(_extremes(rows, totals.certain))
+    after_gap = np.flatnonzero(np.diff(np.array(table.labels)) > 1) + 1
+    downwards = range(len(rows.labels))
+    _scan(rows, downwards, set(after_gap.tolist()), totals)
+    found = len(totals.certain)
+    _scan(rows, downwards[::-1], set((after_gap - 1).tolist()), totals)
+    if len(totals.certain) > found:  # A total at the end may stand below subtotals at the top.
+        _scan(rows, downwards, set(after_gap.tolist()), totals)
+    return Totals(totals.certain, totals.doubtful - totals.certain)
+
+
+def _extremes(rows: LabelledRows, totals: set[int]) -> Iterator[int]:
+    """Rows named Min or Max that repeat the extremes of the others."""
+    named = [at for at, name in enumerate(rows.names) if name.casefold() in _EXTREMES]
+    others = np.delete(rows.numbers, [*named, *totals], axis=0) if named else rows.numbers
+    for place in named if len(others) > 1 else ():
+        row, extreme = rows.numbers[place], _EXTREMES[rows.names[place].casefold()]
+        if (_agree(row, extreme.reduce(others)) | np.isnan(row)).all():
+            yield place
+
+
+def _scan(rows: LabelledRows, order: range, after_gap: set[int], totals: Totals) -> None:
+    """Find the rows that sum up those before them in this order.
+
+    The rows that they sum up begin with the table, after a gap, or after a row like a total.
+    """
+    parts: list[int] = []
+    starts, verdicts = [0], {}
+    sums = _RunningSums(rows.numbers, parts)
+    for place in order:
+        label = rows.labels[place]
+        if place in after_gap:
+            starts.append(len(parts))
+        if place not in totals.certain and parts and _stands_out(rows, place, parts, order):
+            for start in dict.fromkeys([*starts[: -_STARTS_TRIED - 1 : -1], *starts[:2], 1]):
+                if verdict := _judge(rows, place, sums, start):
+                    verdicts[place] = verdict
+                    break
+        if place not in totals.certain and verdicts.get(place) in (None, _Verdict.DOUBTFUL):
+            parts.append(place)
+        if place in totals.certain or place in verdicts or label is Label.HINT:
+            starts.append(len(parts))
+    _settle(verdicts, rows, order[-1] not in parts[-1:], totals)
+
+
+def _stands_out(rows: LabelledRows, place: int, parts: list[int], order: range) -> bool:
+    if rows.labels[place] is Label.MISSING or rows.series[place] != rows.series[parts[-1]]:
+        return True
+    # In a table without names, only the last row can be a total, unless it is numbered on.
+    if rows.names[place] or place != order[-1] or len(parts) < 2:
+        return False
+    return not (np.diff(rows.numbers[[*parts[-2:], place], 0]) == order.step).all()
+
+
+class _RunningSums:
+    """The sums of `parts[start:]`, while that list grows."""
+
+    def __init__(self, numbers: Floats, parts: list[int]) -> None:
+        self._numbers, self.parts = numbers, parts
+        self._known: dict[int, tuple[int, Floats]] = {}
+
+    def since(self, start: int) -> Floats:
+        end, sums = self._known.get(start, (start, np.zeros(self._numbers.shape[1])))
+        sums = sums + np.nansum(self._numbers[self.parts[end:]], axis=0)
+        self._known[start] = len(self.parts), sums
+        return sums
+
+
+def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _Verdict | None:
+    row, label, totals = rows.numbers[place], rows.labels[place], sums.since(start)
+    is_sum = _agree(row, totals)
+    if not (is_sum & (row != 0)).any():
+        return None
+    parts = rows.numbers[sums.parts[start:]]
+    is_own = ~(is_sum | np.isnan(row) | _is_average(row, parts, is_sum & (row != 0)))
+    if len(parts) == 1:
+        return None if label is Label.OTHER or is_own.any() else _Verdict.TOTAL_OF_ONE
+    summed = np.nan_to_num(parts[:, is_sum & (row != 0)])
+    summed = summed[:, np.count_nonzero(summed, axis=0) > 1]
+    # Columns in proportion, such as Pmin and Pmax of like units, add up together or not at all.
+    signs = np.unique(np.round(summed / summed.sum(axis=0), 6), axis=1).shape[1]
+    if label is not Label.OTHER:
+        enough = summed.shape[1] > 1 if label is Label.HINT else signs > 1
+        return _Verdict.TOTAL if enough or (signs and not is_own.any()) else None
+    if not signs or is_own.any():
+        return None
+    has_gap = (np.isnan(row) & ~np.isnan(parts).any(axis=0)).any()
+    terms = np.count_nonzero(summed, axis=0).max()
+    signs += int(has_gap) + int(terms >= 3) + int(terms >= 6)
+    if signs >= _BEYOND_CHANCE:
+        return _Verdict.TOTAL_IF_CLOSING
+    return _Verdict.DOUBTFUL if signs > 1 else None
+
+
+def _agree(row: Floats, values: Floats) -> Bools:
+    return np.abs(row - values) <= _TOLERANCE * np.abs(values)
+
+
+def _is_average(row: Floats, parts: Floats, is_weight: Bools) -> Bools:
+    """Below prices, a total has their mean, which may be weighted with what it sums up."""
+    is_given, parts = ~np.isnan(parts), np.nan_to_num(parts)
+    weights = np.vstack([np.ones(len(parts)), parts[:, is_weight].T])
+    with np.errstate(all="ignore"):
+        means = (weights @ parts) / (weights @ is_given)
+        return np.logical_or.reduce(_agree(row, means))
+
+
+def _settle(
+    verdicts: dict[int, _Verdict], rows: LabelledRows, is_closed: bool, totals: Totals
+) -> None:
+    """Weak signs count only in a table whose last rows are summed up too."""
+    proven = {rows.labels[at] for at, verdict in verdicts.items() if verdict is _Verdict.TOTAL}
+    for place, verdict in verdicts.items():
+        if verdict is _Verdict.TOTAL_OF_ONE:
+            if is_closed and rows.labels[place] in proven:
+                totals.certain.add(place)
+        elif verdict is _Verdict.TOTAL or (verdict is _Verdict.TOTAL_IF_CLOSING and is_closed):
+            totals.certain.add(place)
+        else:
+            totals.doubtful.add(place)

@@ -1,0 +1,78 @@
+"""A header and the rows below it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model.arrays import Bools, Floats
+from .read import Cell
+
+_SAMPLE_CELLS = 1000
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row may be longer than the header, never shorter.
+
+    A *place* counts the rows from 0, and a *position* the columns. `inherited` has the label and
+    the position of each cell that is merged with the one above it, and so repeats its content.
+    """
+
+    header: list[str]
+    labels: list[Hashable]
+    rows: Sequence[list[Cell]]
+    delimiter: str | None = None
+    inherited: frozenset[tuple[Hashable, int]] = frozenset()
+
+    def column(self, position: int) -> list[Cell]:
+        return [row[position] for row in self.rows]
+
+    def cell(self, place: int, position: int) -> Cell:
+        return self.rows[place][position]
+
+    def cells(self, wanted: Bools) -> Iterator[tuple[int, int, Cell]]:
+        """The place, position and content of the wanted cells, row by row."""
+        for place in np.flatnonzero(wanted.any(axis=1)).tolist():
+            row = self.rows[place]
+            for position in np.flatnonzero(wanted[place]).tolist():
+                yield place, position, row[position]
+
+    def without(self, places: Collection[int]) -> Table:
+        if not places:
+            return self
+        kept = sorted(set(range(len(self.rows))).difference(places))
+        return replace(self, labels=[self.labels[at] for at in kept], rows=self._rows_at(kept))
+
+    def _rows_at(self, places: list[int]) -> Sequence[list[Cell]]:
+        return [self.rows[place] for place in places]
+
+    @cached_property
+    def sample(self) -> list[list[Cell]]:
+        """Rows from all over the table. Of a short table, all."""
+        count = min(len(self.rows), max(10, _SAMPLE_CELLS // len(self.header)))
+        return [self.rows[round(at)] for at in np.linspace(0, len(self.rows) - 1, count)]
+
+    @property
+    def irregular_places(self) -> Sequence[int]:
+        """The rows that may be too long or too short, or have a single cell."""
+        return range(len(self.rows))
+
+    @property
+    def plain_mark(self) -> str | None:
+        """The decimal mark that `plain_numbers` takes for granted, if any."""
+        return None
+
+    @cached_property
+    def plain_numbers(self) -> Floats:
+        """The finite numbers that need no closer look, with NaN for every other cell."""
+        numbers = np.empty((len(self.rows), len(self.header)))
+        for place, row in enumerate(self.rows):
+            cells = row[: len(self.header)]
+            numbers[place] = [cell if type(cell) in (int, float) else math.nan for cell in cells]
+        numbers[np.isinf(numbers)] = math.nan
+        return numbers
