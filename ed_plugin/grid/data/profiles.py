@@ -143,6 +143,18 @@ def unused_profile_findings(net: Net, profiles: Profiles) -> Iterator[Finding]:
                 message = "is not controllable, so its profile is not used; give its output as p_mw"
             for index in net[name].index[rows[is_free == (column == "p_mw")]].tolist():
                 yield Finding(message, name, index, column, "warning")
+            message = "is out of service, so its profile is not used; set its in_service to True"
+            for index in net[name].index[rows[_is_never_on(net, profiles, name)[rows]]].tolist():
+                yield Finding(message, name, index, column, "warning")
+
+
+def _is_never_on(net: Net, profiles: Profiles, name: str) -> np.ndarray:
+    """The rows of the table that are out of service, and that no profile switches."""
+    is_off = ~flags(net[name], "in_service", True)
+    for series in profiles.series:
+        if (series.table, series.column) == (name, "in_service"):
+            is_off[series.rows] = False
+    return is_off
 
 
 def _faults(net: Net, key: Any, frame: Any) -> Iterator[Finding]:
