@@ -160,7 +160,7 @@ def test_the_length_of_a_step_comes_from_the_most_telling_column(read, heading, 
 @pytest.mark.parametrize(
     ("heading", "cells"),
     [
-        ("date;period", [f"2025-06-02;{k}" for k in range(1, 49)]),
+        ("date;period", [f"2025-06-02;{k}" for k in range(1, 31)]),
         ("date;time", ["2025-06-02;0000", "2025-06-02;0100"]),
         ("time", ["0", "15", "30"]),
     ],

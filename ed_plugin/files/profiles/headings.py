@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...errors import listing
 from ...grid.data.columns import Net, controllable, names
 from ...model.unit_checks import COST_TERMS
 from ...model.units import UNIT_TABLES
 from ..sheets.numbers import CellError
+from .times import role_of
 
 _TABLES = (
     *UNIT_TABLES,
     *("line", "trafo", "trafo3w", "impedance", "dcline", "switch", "bus"),
     *("shunt", "ward", "xward", "motor", "poly_cost"),
 )
-_TIME = re.compile(
-    r"((local|utc) )?(time|date|date ?time|time ?stamp|(time ?)?step|hour|period|index|t|mtu"
-    r"|zeit|datum|uhrzeit|zeitstempel|stunde|unnamed 0)( (utc|local|start|cet|cest))*"
-)
-_TOTAL = re.compile(r"((total|system) )?(demand|load|last)( p)?( mw)?")
+_TABLE_AND_INDEX = re.compile(rf"({'|'.join(_TABLES).replace('_', ' ')}) ?(\d+)")
+_TOTAL = re.compile(r"((total|system) ?)?(demand|load|last)( p)?( mw)?")
+_ONE_HOUR = re.compile(r"(he|hour|hr|h|hour ending) ?\d\d?")
 _MEASURE = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
 _FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
 _PER_MWH = {"mwh": 1.0, "mw": 1.0, "kwh": 1e3, "kw": 1e3}
@@ -52,7 +51,7 @@ class Target(NamedTuple):
 
 
 def is_time(heading: str) -> bool:
-    return bool(_TIME.fullmatch(_words(_MEASURE.sub("", heading))))
+    return role_of(heading) is not None
 
 
 class Headings:
@@ -60,6 +59,7 @@ class Headings:
 
     def __init__(self, net: Net) -> None:
         self._net = net
+        self._is_dispatched: dict[str, Any] = {}
         self._elements: dict[str, list[tuple[str, int]]] = {}
         for table in _TABLES:
             for element, name in zip(net[table].index.tolist(), names(net[table]), strict=True):
@@ -75,9 +75,19 @@ class Headings:
         except CellError:
             return True
 
+    def is_time(self, heading: str) -> bool:
+        """A load may be named HE or Start, and then the heading is about that load."""
+        role = role_of(heading)
+        if role is None or role.is_plain:
+            return role is not None
+        named = self._elements.get(_words(_MEASURE.sub("", heading)), [])
+        return not any(table in UNIT_TABLES for table, _ in named)
+
     def target(self, heading: str) -> Target:
         """Raises `CellError` with the reason if the heading is about nothing in the net."""
-        if (target := self._split(heading)) is None:
+        if (target := self._split(heading)) is None and _ONE_HOUR.fullmatch(_words(heading)):
+            raise CellError("is one hour of a day; give every step a row of its own")
+        if target is None:
             raise CellError(
                 f"names nothing in the net; write it like {EXAMPLES}, or leave it out with the "
                 "option ignore_columns"
@@ -105,14 +115,13 @@ class Headings:
     def _element(self, text: str) -> tuple[str, int] | None:
         named = self._elements.get(text, [])
         named = [key for key in named if key[0] in UNIT_TABLES] or named
-        for table in _TABLES:
-            if found := re.fullmatch(rf"{_words(table)} ?(\d+)", text):
-                key = (table, int(found[1]))
-                if key[1] in self._net[table].index:
-                    # An index in pandapower's own spelling must not be mistaken for a name.
-                    named = [key, *(other for other in named if other != key)]
-                elif not named:
-                    raise CellError(f"the net has no {table} {key[1]}")
+        if found := _TABLE_AND_INDEX.fullmatch(text):
+            table, element = key = (found[1].replace(" ", "_"), int(found[2]))
+            if element in self._net[table].index:
+                # An index in pandapower's own spelling must not be mistaken for a name.
+                named = [key, *(other for other in named if other != key)]
+            elif not named:
+                raise CellError(f"the net has no {table} {element}")
         if len(named) > 1:
             rivals = listing([f"{table} {element}" for table, element in named])
             raise CellError(
@@ -132,8 +141,9 @@ class Headings:
         if table not in ("load", "sgen", "gen", "storage"):
             raise CellError(f"does not say which quantity of {table} {element} it gives")
         row = self._net[table].index.get_loc(element)
-        is_dispatched = controllable(self._net, table)[row]
-        return "max_p_mw" if is_dispatched else "p_mw"
+        if table not in self._is_dispatched:
+            self._is_dispatched[table] = controllable(self._net, table)
+        return "max_p_mw" if self._is_dispatched[table][row] else "p_mw"
 
     def _cost_row(self, target: Target) -> Target:
         if target.table == "poly_cost":

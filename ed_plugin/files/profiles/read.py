@@ -98,7 +98,7 @@ def _match_columns(
     for at, heading in enumerate(table.header):
         if heading.casefold() in left_out or not (heading or any(table.column(at))):
             continue
-        if is_time(heading) or (not heading and not targets):
+        if headings.is_time(heading) or (not heading and not targets):
             time_places.append(at)
             continue
         try:
