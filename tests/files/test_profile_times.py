@@ -208,6 +208,8 @@ def test_periods_of_part_of_a_day_are_hours_with_a_warning(read):
         ("Date;HE", [f"2025-06-02;{hour}" for hour in (3, 2, 1)], "newest row comes first"),
         ("From;To", ["00:00;06:00", "06:00;24:00"], "row 3, To: the end '24:00' is not one step"),
         ("MTU", ["00:00 - 00:15", "01:00 - 01:15"], "row 2, MTU: the end '00:15'"),
+        ("Date;Hour;Period", ["2025-06-02;5;1", "2025-06-02;5;2"], "row 2, Period: '1' does not"),
+        ("Time", ["2025-06-02 00:00+99:00"], "row 2, Time: .* is not a date"),
         ("Date;HE 1;HE 2", ["2025-06-02;5;6"], "give every step a row"),
     ],
 )

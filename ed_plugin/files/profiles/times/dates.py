@@ -129,4 +129,5 @@ def _date(cell: Cell, dayfirst: bool) -> datetime.datetime:
     time = parser.parse(text, default=datetime.datetime.min, dayfirst=dayfirst, tzinfos=_OFFSETS_S)
     if not 1900 <= time.year < 2200:  # Also where the text names no year.
         raise ValueError(text)
+    time.utcoffset()  # Raises for an offset of a day or more.
     return time + datetime.timedelta(days=days)

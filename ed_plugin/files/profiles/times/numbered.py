@@ -12,6 +12,7 @@ from .column import DAY, HOUR, MINUTE, Reading, Timeline, starts_before
 from .roles import Part, Role
 
 UNKNOWN_STEP = "does not say how long a step is; write times like 18:30"
+_UNKNOWN_PERIOD = f"{UNKNOWN_STEP}, or head the column like period (15 min)"
 _PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 _LEAP_YEAR, _COMMON_YEAR = 2000, 2001
 
@@ -44,7 +45,10 @@ def numbered_steps(days: pd.Index | None, numbers: Sequence[Reading]) -> Timelin
         hours = _hours(hour, days)
         return hours._replace(starts=hours.starts + (period.values - 1) * (HOUR / count))
     if period and (not hour or _has_several_rows_each(hour)):
-        return _periods(period, days)
+        periods = _periods(period, days)
+        if hour and periods.remark:  # Several to an hour, they cannot be taken for hours.
+            period.column.refuse(True, _UNKNOWN_PERIOD)
+        return periods
     if minute and not hour:
         return Timeline(minute.column, minute.values * MINUTE, from_ends=minute.role.edge == "end")
     return _hours(hour or numbers[0], days)
@@ -111,7 +115,7 @@ def _periods(period: Reading, days: pd.Index | None) -> Timeline:
     numbers = period.values - min(period.values.min(), 1)
     length, remark = _period_length(period, numbers + 1, days), ""
     if length is None:
-        period.column.refuse(period.values > 25, f"{UNKNOWN_STEP}, or head it like period (15 min)")
+        period.column.refuse(period.values > 25, _UNKNOWN_PERIOD)
         length = HOUR
         remark = (
             f"The column {period.column.heading!r} covers no whole day, and was taken to count "
