@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn_about
+from ..errors import InfeasibleError, InputError, listing, warn_about
 from ..files.decoding import FilePath
 from ..files.units.read import as_unit_table
 from ..files.units.to_units import units_from_table
+from ..grid.data.columns import flags
 from ..model.arrays import Floats
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, is_number, reject_unknown
@@ -57,7 +60,7 @@ def dispatch_units(
         loss_coefficients: Kron's `(b, b0, b00)` in MW, in the order of the table's rows.
 
     The other arguments, the result and the errors are those of `run_dispatch`.
-    `result.units` keeps the table's order.
+    `result.units` keeps the table's order, with 0 MW for a unit that is out of service.
     """
     reject_unknown(unknown, dispatch_units)
     options = Options(
@@ -85,7 +88,7 @@ def dispatch_table(
     curves = build_curves(units, unlimited)
     rows = single_balance(len(units), demand_mw, losses and losses.by_injection(sign))
     problem = Problem(curves, rows, typical_scale(curves, demand_mw))
-    with explained(units):
+    with _naming_stopped_units(table, units), explained(units):
         solution = solve(problem, options, monitor)
     require_bounded(units, solution.p, unlimited)
 
@@ -97,6 +100,19 @@ def dispatch_table(
     proof = Proof(solution.lower_bound, "global", problem.scale)
     found = ValidatedDispatch(units, build_validation("balance", units, measured), pricing, proof)
     return build_result(found, options, monitor, findings)
+
+
+@contextmanager
+def _naming_stopped_units(table: pd.DataFrame, units: Sequence[Unit]) -> Iterator[None]:
+    """The units that are out of service may be why there is no dispatch."""
+    try:
+        yield
+    except InfeasibleError as error:
+        stopped = [unit.label for unit in compress(units, ~flags(table, "in_service", True))]
+        if not stopped:
+            raise
+        message = f"{error} Out of service: {listing(stopped)}."
+        raise InfeasibleError(message, error.amount_mw) from None
 
 
 def _losses(size: int, options: Options, coefficients: Any) -> LossCoefficients | None:

@@ -126,10 +126,10 @@ def test_zones_may_take_a_column_each_and_ramps_be_per_minute(read):
         ("name pmin pmax c1\nA 10 7\n", "row 2 has 3 of 4 cells"),
         (TEXT.replace("prohibited_zones_mw", "prohibted_zones"), "'prohibted_zones', close to"),
         (TEXT.replace("min_p_mw", "Pminn"), "'Pminn', close to 'min_p_mw'"),
-        ("name,pmax,in service\nA,10,no\n", "'in service' may hold a constraint"),
+        ("name,pmax,Forbidden band\nA,10,2\n", "'Forbidden band' may hold a constraint"),
         (TEXT.replace("min_p_mw", "Pmax"), "'Pmax' and 'max_p_mw' both stand for max_p_mw"),
-        (TEXT.replace("max_p_mw", "Pmax (kW)"), r"'Pmax \(kW\)' does not fit"),
-        (TEXT.replace("cp1_eur_per_mw", "b (ct/kWh)"), "does not fit cp1_eur_per_mw"),
+        (TEXT.replace("max_p_mw", "Pmax (pu)"), r"'Pmax \(pu\)' .*does not fit"),
+        (TEXT.replace("cp1_eur_per_mw", "b (kg/MWh)"), "does not fit cp1_eur_per_mw"),
         ("pmax,c0 ($/h),c1 (€/MWh)\n1,2,3\n", "different currencies"),
         ("name,,pmax\nA,3,10\n", "column 2 has values but no name"),
         (BODY, "no header"),
@@ -147,8 +147,8 @@ def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
 
 
 def test_options_settle_what_is_ambiguous(read):
-    content = "name;pmax;c1;in service\nA;1.200;7;yes\n"
-    options = {"ignore_columns": ["In Service"]}
+    content = "name;pmax;c1;ramp agc\nA;1.200;7;3\n"
+    options = {"ignore_columns": ["Ramp AGC"]}
     assert read(content, decimal=",", **options).max_p_mw[2] == 1200
     assert read(content, decimal=".", **options).max_p_mw[2] == 1.2
 

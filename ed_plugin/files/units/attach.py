@@ -20,7 +20,7 @@ from ...model.unit_checks import COST_TERMS, FUEL_KEYS
 from ...model.units import UNIT_TABLES, Unit
 from ..decoding import FilePath
 from ..sheets.read import tidy
-from .headings import COLUMNS, ZONES
+from .headings.vocabulary import COLUMNS, ZONES
 from .read import as_unit_table
 from .to_units import units_from_table
 
@@ -29,7 +29,7 @@ _IN_THE_NET = {"min_p_mw": "min_p_mw", "max_p_mw": "max_p_mw", **stored_format.U
 
 
 def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
-    """Give the net's units the limits, costs, zones and ramps in a unit table.
+    """Give the net's units the limits, costs, zones, ramps and service status in a unit table.
 
     A row finds its unit by `et` and `element`, or else by `name`. Each column replaces what the
     unit had, and what the table has no column for stays. After an error the net is unchanged.
@@ -37,7 +37,8 @@ def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
     require_net(net)
     table = as_unit_table(table)
     has_costs = any(column in table for column in (*COST_TERMS, "fuels"))
-    units = units_from_table(_completed(table, _find_units(net, table), net, has_costs))
+    keys = _find_units(net, table)
+    units = _described_units(_completed(table, keys, net, has_costs))
     changed = (*UNIT_TABLES, *_COST_TABLES)
     draft = copy.copy(net)
     draft.update({name: net[name].copy() for name in changed})
@@ -45,6 +46,9 @@ def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
         replace_unit_data(draft, unit)
         if unit.name and is_absent(draft[unit.et].at[unit.element, "name"]):
             draft[unit.et].at[unit.element, "name"] = unit.name
+    if "in_service" in table:
+        for (et, element), in_service in zip(keys, table["in_service"], strict=True):
+            draft[et].at[element, "in_service"] = in_service
     if not has_costs:
         draft.update({name: net[name].copy() for name in _COST_TABLES})
         if "e_eur" in table:
@@ -109,6 +113,20 @@ def _completed(table: pd.DataFrame, keys: list[Key], net: Net, has_costs: bool) 
     if not has_costs:
         added |= dict.fromkeys(COST_TERMS, 0.0)
     return table.assign(**added)
+
+
+def _described_units(table: pd.DataFrame) -> list[Unit]:
+    """The units as they are when they run. One that is out of service need not be described."""
+    if "in_service" not in table:
+        return units_from_table(table)
+    lacks_limits = table[["min_p_mw", "max_p_mw"]].isna().any(axis="columns")
+    lacks_terms = table.filter(COST_TERMS).isna().any(axis="columns") | (
+        "cp1_eur_per_mw" not in table
+    )
+    has_bands = table["fuels"].notna() if "fuels" in table else False
+    is_described = ~lacks_limits & (~lacks_terms | has_bands)
+    described = table[table["in_service"] | is_described].drop(columns="in_service")
+    return units_from_table(described) if len(described) else []
 
 
 def _present(net: Net, key: Key, column: str) -> Any:

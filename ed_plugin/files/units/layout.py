@@ -7,12 +7,13 @@ from dataclasses import replace
 from ...errors import Finding, InputError
 from ..sheets.numbers import is_blank
 from ..sheets.table import Table
-from .headings import ZONES, read_heading
+from .headings.parse import read_heading
+from .headings.vocabulary import ZONES
 
 
 def heading_fits(text: str) -> bool:
     heading = read_heading(text)
-    return heading is not None and heading.factor is not None
+    return heading is not None and heading.fits
 
 
 def takes_ranges(text: str) -> bool:

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import Finding, InputError, listing, raise_errors, warn
+from ...errors import InputError, listing, warn
 from ...grid.data.columns import is_absent
 from ..decoding import FilePath, as_path
 from ..sheets.find_table import Table, read_table
-from ..sheets.magnitudes import warn_of_thousandfolds
-from ..sheets.numbers import CellError, NumberStyle, is_blank
 from ..sheets.read import Cell, tidy
-from .constant_term import name_the_letters
-from .headings import COLUMNS, TEXT_COLUMNS, ZONES, Heading, read_heading, unit_in_cells
+from .columns import read_columns
+from .costs.combine import settle_costs
+from .costs.constant_term import name_the_letters
+from .headings.match import fit_to_header, match_columns
+from .headings.parse import read_heading
+from .headings.vocabulary import COLUMNS, TEXT_COLUMNS, ZONES
 from .layout import heading_fits, join_continued_rows, takes_ranges
-from .match_columns import fit_to_header, match_columns
-from .text_cells import read_fuels, read_name, read_zones
+from .limits import require_clear_powers, settle_limits
 
 MAX_MB = 10
 
@@ -51,6 +52,7 @@ def read_units(
 
     Returns:
         The file's columns under their standard names, indexed by the file's row numbers.
+        Powers are in MW, and heat rates and prices have become costs.
 
     Raises:
         InputError: With the row and column of everything that is unreadable or ambiguous.
@@ -88,7 +90,8 @@ def _is_clean(frame: pd.DataFrame) -> bool:
     if not _KNOWN.issuperset(names) or len(set(names)) < len(names):
         return False
     for name, dtype in zip(names, frame.dtypes.tolist(), strict=True):
-        if name not in TEXT_COLUMNS and not (isinstance(dtype, np.dtype) and dtype.kind in "fi"):
+        kinds = "b" if name == "in_service" else "fi"
+        if name not in TEXT_COLUMNS and not (isinstance(dtype, np.dtype) and dtype.kind in kinds):
             return False
         if name in _JSON_STARTS and not _holds_json(frame[name].tolist(), _JSON_STARTS[name]):
             return False
@@ -119,51 +122,16 @@ def _clean(
     ignored: Collection[str] = (),
 ) -> pd.DataFrame:
     headings = match_columns(table, ignored)
-    columns = _read_columns(table, headings, decimal)
-    dimensions = {heading.column: heading.dimension for heading in headings.values()}
-    for letter, name in name_the_letters(columns, dimensions, constant_term).items():
-        columns[name] = columns.pop(letter)
-    if ZONES in columns:
-        columns[ZONES] = [json.dumps(zones) if zones else None for zones in columns[ZONES]]
-    _warn_of_namesakes(columns.get("name", []))
-    return pd.DataFrame({name: columns[name] for name in COLUMNS if name in columns}, table.labels)
-
-
-def _read_columns(
-    table: Table, headings: dict[int, Heading], decimal: str | None
-) -> dict[str, list[Any]]:
-    numeric = [at for at, heading in headings.items() if heading.column not in TEXT_COLUMNS]
-    cells = (cell for at in numeric for cell in table.column(at))
-    style = NumberStyle.of(cells, table.delimiter, decimal)
-    columns: dict[str, list[Any]] = {}
-    findings = []
-    for at, heading in headings.items():
-        read, values = _cell_reader(heading, style), []
-        for label, cell in zip(table.labels, table.column(at), strict=True):
-            try:
-                values.append(read(cell))
-            except CellError as error:
-                findings.append(Finding(str(error), "row", label, table.header[at]))
-        if heading.column in columns:  # Only zones may take several columns.
-            values = [one + two for one, two in zip(columns[heading.column], values, strict=False)]
-        columns[heading.column] = values
-    raise_errors(findings)
-    as_written = {
-        at: np.divide(columns[headings[at].column], headings[at].factor or 1) for at in numeric
-    }
-    warn_of_thousandfolds(table, as_written)
-    return columns
-
-
-def _cell_reader(heading: Heading, style: NumberStyle) -> Callable[[Cell], Any]:
-    unit, factor = unit_in_cells(heading.column), heading.factor or 1.0
-    readers: dict[str, Callable[[Cell], Any]] = {
-        "name": read_name,
-        "et": lambda cell: None if is_blank(cell) else str(cell).lower().replace(" ", "_"),
-        ZONES: lambda cell: read_zones(cell, style),
-        "fuels": read_fuels,
-    }
-    return readers.get(heading.column, lambda cell: factor * style.read(cell, unit))
+    columns = read_columns(table, headings, decimal)
+    require_clear_powers(columns)
+    settle_limits(columns)
+    name_the_letters(columns, constant_term)
+    settle_costs(columns)
+    clean = {name: columns[name].values for name in COLUMNS if name in columns}
+    if ZONES in clean:
+        clean[ZONES] = [json.dumps(zones) if zones else None for zones in clean[ZONES]]
+    _warn_of_namesakes(clean.get("name", []))
+    return pd.DataFrame(clean, table.labels)
 
 
 def _warn_of_namesakes(names: list[str]) -> None:

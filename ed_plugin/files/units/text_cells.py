@@ -14,7 +14,7 @@ _DASH = r"\s*(?:[-‐‑–—−~]|\.\.+|…|to)\s*"
 _NUMBER = r"[-−]?\d+(?:[.,]\d+)*"
 _RANGE = re.compile(rf"({_NUMBER}){_DASH}({_NUMBER})")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_BETWEEN_ZONES = re.compile(r"(?:[\s;,|/&()\[\]]|and|MW)*", re.IGNORECASE)
+_BETWEEN_ZONES = re.compile(r"(?:[\s;,|/&()\[\]]|and)*")
 
 
 def read_name(cell: Cell) -> str:
@@ -22,7 +22,7 @@ def read_name(cell: Cell) -> str:
     return str(int(cell) if is_whole else cell)
 
 
-def read_zones(cell: Cell, style: NumberStyle) -> list[list[float]]:
+def read_zones(cell: Cell, style: NumberStyle, unit: str = "MW") -> list[list[float]]:
     """The zones in "185-225; 305-335", "[185 225] [305 335]", JSON or a list of pairs."""
     if is_blank(cell) or cell in (0, "0"):
         return []
@@ -31,7 +31,7 @@ def read_zones(cell: Cell, style: NumberStyle) -> list[list[float]]:
         raise _no_zones(cell)
     pairs = _listed_pairs(cell)
     if pairs is None:
-        pairs = _written_pairs(str(cell))
+        pairs = _written_pairs(str(cell), unit)
     zones = [[style.read(edge) for edge in pair] for pair in pairs]
     if not all(len(zone) == 2 and all(map(math.isfinite, zone)) for zone in zones):
         raise _no_zones(cell)
@@ -70,12 +70,13 @@ def _listed_pairs(cell: Cell) -> list[Any] | None:
     return list(items) if is_nested else [items]
 
 
-def _written_pairs(text: str) -> list[list[str]]:
+def _written_pairs(text: str, unit: str) -> list[list[str]]:
     # A comma between two ranges, as in 185-225,305-335, is no decimal mark.
     spaced = re.sub(rf"(\d{_DASH}\d+(?:\.\d+)?),(?=\d+(?:\.\d+)?{_DASH}\d)", r"\1;", text)
     for pattern, source in ((_RANGE, spaced), (_BRACKETS, text)):
         found = list(pattern.finditer(source))
-        if found and _BETWEEN_ZONES.fullmatch(pattern.sub("", source)):
+        between = pattern.sub("", source).lower().replace(unit.lower(), "")
+        if found and _BETWEEN_ZONES.fullmatch(between):
             return [list(m.groups()) if pattern is _RANGE else _edges(m[1]) for m in found]
     raise _no_zones(text)
 

@@ -16,6 +16,7 @@ from ...model.unit_checks import COST_TERMS, Fault, parse_fuels, parse_zones, un
 from ...model.units import UNIT_TABLES, Unit, name_text
 
 _RIPPLE = ("e_eur", "f_per_mw")
+_ZERO_WHEN_OFF = ("min_p_mw", "max_p_mw", *COST_TERMS)
 
 Row = dict[str, Any]
 
@@ -57,6 +58,9 @@ def _unit(row: Row, position: int, faults: list[Fault]) -> Unit:
     if "element" in row and not (is_number(element) and element == int(element)):
         faults.append(("element", f"must be a whole number, not {element!r}"))
         element = position
+    if not row.get("in_service", True):
+        # It keeps its place among the units, and neither gives nor costs anything.
+        row = {"name": row.get("name", "")} | dict.fromkeys(_ZERO_WHEN_OFF, 0.0)
     lo, hi = float(row.get("min_p_mw", math.nan)), float(row.get("max_p_mw", math.nan))
     unit = Unit(
         et,

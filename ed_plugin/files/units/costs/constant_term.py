@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 
-from ...errors import InputError, warn
-from ...model.unit_checks import COST_TERMS
-
-CONSTANT, LINEAR, QUADRATIC = COST_TERMS
+from ....errors import InputError, warn
+from ....model.unit_checks import COST_TERMS
+from ..columns import Columns
+from ..headings.vocabulary import CONSTANT, LINEAR, QUADRATIC
 
 _FORMULAS = {"a": "a + b·P + c·P²", "c": "a·P² + b·P + c"}
 _OTHER = {"a": "c", "c": "a"}
@@ -16,31 +15,28 @@ _OTHER = {"a": "c", "c": "a"}
 _PLAUSIBLE_RATIO = 10
 _ABSURD_RATIO = 100
 
-Columns = Mapping[str, Sequence[float]]
 
-
-def name_the_letters(
-    columns: Columns, dimensions: Mapping[str, str], constant_term: str | None
-) -> dict[str, str]:
-    """The cost column that each of "a" and "c" stands for, as far as `columns` has them."""
+def name_the_letters(columns: Columns, constant_term: str | None) -> None:
+    """Give "a" and "c" the names of the terms that they stand for."""
     if constant_term not in (None, *_FORMULAS):
         raise InputError(f"constant_term must be 'a' or 'c', not {constant_term!r}")
     letters = [letter for letter in _FORMULAS if letter in columns]
     if not letters:
-        return {}
-    constant = constant_term or _find_constant(columns, dimensions)
-    names = {letter: CONSTANT if letter == constant else QUADRATIC for letter in letters}
-    for letter, name in names.items():
-        if name in columns:
-            raise InputError(f"column {letter!r} stands for {name}, which the table has already")
-    return names
+        return
+    constant = constant_term or _find_constant(columns)
+    for letter in letters:
+        column = columns.pop(letter)
+        is_squared = column.dimension.endswith("mw2")
+        if column.heading.measure.power not in ("", "mw") and is_squared == (letter == constant):
+            raise InputError(f"column {column.title!r} cannot be the constant term")
+        columns.add(CONSTANT if letter == constant else QUADRATIC, column)
 
 
-def _find_constant(columns: Columns, dimensions: Mapping[str, str]) -> str:
+def _find_constant(columns: Columns) -> str:
     by_measure = {
-        letter if dimensions[letter] == "money" else _OTHER[letter]
+        _OTHER[letter] if columns[letter].dimension.endswith("mw2") else letter
         for letter in _FORMULAS
-        if dimensions.get(letter)
+        if letter in columns and columns[letter].dimension
     }
     found = by_measure or _by_size(columns)
     if len(found) != 1:
@@ -72,7 +68,7 @@ def _by_size(columns: Columns) -> set[str]:
 def _quadratic_ratio(columns: Columns, constant: str) -> float:
     """The fleet's quadratic cost at full output, over the rest of its cost."""
     names = ("max_p_mw", constant, LINEAR, _OTHER[constant])
-    rows = zip(*(columns[name] for name in names), strict=True)
+    rows = zip(*(columns[name].values.tolist() for name in names), strict=True)
     units = [row for row in rows if all(map(math.isfinite, row))]
     quadratic = sum(abs(c2) * p * p for p, _, _, c2 in units)
     rest = sum(abs(c0) + abs(c1 * p) for p, c0, c1, _ in units)

@@ -1,0 +1,83 @@
+"""Limits and ramps in MW, from ratings, shares of the capacity, and one ramp for both ways."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, listing, warn
+from .columns import Column, Columns
+from .headings.measures import Measure, dimensions_of
+from .headings.vocabulary import CONSTANT, HEAT_RATES, RAMPS, ZONES
+
+_LIMITS = ("min_p_mw", "max_p_mw", "rating")
+_SHARES = ("share", "percent", "percent/h")
+_SAME_IN_KW = (CONSTANT, "e_eur", "efficiency", "fuel_price", *HEAT_RATES)
+
+
+def require_clear_powers(columns: Columns) -> None:
+    """In a table that counts in kW or GW, a heading without a unit of measure may mean either."""
+    powers = {n: c for n, c in columns.items() if _depends_on_power(n, columns)}
+    foreign = [name for name, c in powers.items() if c.heading.measure.power not in ("", "mw")]
+    bare = [name for name, c in powers.items() if c.heading.measure == Measure()]
+    if foreign and bare and not set(_LIMITS).isdisjoint(foreign + bare):
+        raise InputError(
+            f"column {powers[foreign[0]].title!r} does not count in MW, so it is not clear what "
+            f"{listing([repr(powers[name].title) for name in bare])} count in; give the unit of "
+            "measure in each heading, as in 'Pmin (kW)' or 'b ($/kWh)'"
+        )
+
+
+def settle_limits(columns: Columns) -> None:
+    """Leave every output and ramp in MW, under its standard name."""
+    rating = columns.pop("rating", None)
+    if rating:
+        columns.setdefault("max_p_mw", rating)
+    capacity = rating or columns.get("max_p_mw")
+    shares = {n: c for n, c in columns.items() if c.dimension in _SHARES and n != "efficiency"}
+    columns.update({n: _in_mw(c, capacity, _whole(c, columns)) for n, c in shares.items()})
+    if ramp := columns.pop("ramp", None):
+        if not ramp.dimension:
+            warn(f"Column {ramp.title!r} has no unit of measure, and was read as MW per hour.")
+        for name in RAMPS:
+            columns.add(name, ramp)
+
+
+def _depends_on_power(name: str, columns: Columns) -> bool:
+    column = columns[name]
+    if column.heading.column in _SAME_IN_KW:
+        return False
+    if name in ("a", "c") and not column.dimension:
+        # Where the other letter is the quadratic term, this one is the constant.
+        other = columns.get("c" if name == "a" else "a")
+        if other and other.dimension.endswith("mw2"):
+            return False
+    if name == ZONES:
+        return any(column.values)
+    return bool(dimensions_of(column.heading.column)) and np.nan_to_num(column.values).any()
+
+
+def _whole(column: Column, columns: Columns) -> float:
+    """What stands for the whole capacity. A spreadsheet stores 40% as 0.4."""
+    if column.dimension == "share":
+        return 1.0
+    if column.heading.column == "load_point":
+        return (
+            100.0 if any((band.values > 2).any() for band in columns.bands("load_point")) else 1.0
+        )
+    if 0 < np.nan_to_num(column.values).max(initial=0) <= column.heading.measure.factor:
+        raise InputError(
+            f"no value in column {column.title!r} is above 1, so they may be fractions or "
+            "percentages; give them in MW"
+        )
+    return 100.0
+
+
+def _in_mw(column: Column, capacity: Column | None, whole: float) -> Column:
+    if capacity is None:
+        raise InputError(
+            f"column {column.title!r} is a share of the maximum, which the table lacks"
+        )
+    in_mw = column.heading._replace(measure=Measure("mw", power="mw"))
+    return replace(column.times(capacity.values / whole), heading=in_mw)
