@@ -20,6 +20,7 @@ _MARKED_NUMBER = re.compile(rf"(?:he|hb|hour|h|q|p|sp)? ?(\d+) ?(?:a|{REPEAT_MAR
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(\d\d)?(\d\d)?(\d\d)?")
 _DIGIT = re.compile(r"\d")
 _EXCEL_ORIGIN = pd.Timestamp("1899-12-30")
+_LARGEST_COUNT = {"day": 5e4, "hour": 1e6, "minute": 1e8}  # pandas holds no longer durations.
 _MONTHS = (
     *("jan", "feb", "mar mär mrz", "apr", "may mai", "jun"),
     *("jul", "aug", "sep", "oct okt", "nov", "dec dez"),
@@ -33,8 +34,9 @@ def read_column(column: TimeColumn, role: Role, dayfirst: bool | None) -> list[l
     Each is a list of what it can mean, since either the day or the month may come first.
     """
     if role.part == "month":
-        months = [_MONTH_NUMBERS.get(str(cell).casefold()[:3], cell) for cell in column.cells]
-        column = column if str in map(type, months) else column._replace(cells=months)
+        months = [_MONTH_NUMBERS.get(str(cell).casefold()[:3]) for cell in column.cells]
+        if all(months) and not _DIGIT.search(str(column.cells[0])):
+            column = column._replace(cells=[*map(str, months)])
     if not role.is_plain and not any(_DIGIT.search(str(cell)) for cell in column.cells):
         warn(f"The column {column.heading!r} holds no numbers and was left out.")
         return []
@@ -96,8 +98,8 @@ def _from_numbers(column: TimeColumn, role: Role, values: Any) -> pd.Index:
         return pd.to_datetime(values, unit="s" if values[0] < 1e11 else "ms", utc=True)
     if 25_000 <= values.min() <= values.max() < 80_000:
         return (_EXCEL_ORIGIN + pd.to_timedelta(values, unit="D")).round("min")
-    if role.part in ("hour", "minute", "day"):
-        column.refuse(np.abs(values) > 2e6 / (24 if role.part == "day" else 1), "is not a time")
+    if role.part in _LARGEST_COUNT:
+        column.refuse(np.abs(values) > _LARGEST_COUNT[role.part], "is not a time")
     if role.part == "hour" and not is_counted:
         is_military = (values % 100 == 0).all() and values.max() <= 2400  # 0100 to 2400.
         return as_durations(3600 * (values / 100 if is_military and role.edge else values))

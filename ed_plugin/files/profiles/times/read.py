@@ -52,17 +52,17 @@ def _contents(columns: Sequence[TimeColumn], dayfirst: bool | None) -> Iterator[
 
 def _only_even_timeline(contents: list[list[Reading]], timezone: str | None) -> Timeline:
     """Where either the day or the month may come first, the even steps may tell which."""
-    even, errors = [], []
-    for order in (0, -1)[: max(map(len, contents))]:
+    meanings = max(contents, key=len)
+    column, even, errors = meanings[0].column, [], []
+    for order in (0, -1)[: len(meanings)]:
         try:
             even.append(_even_timeline([readings[order] for readings in contents], timezone))
         except InputError as error:
             errors.append(error)
-    column = max(contents, key=len)[0].column
     if not even:
         raise max(errors, key=lambda error: list(column.rows).index(error.findings[0].index))
     if not even[0].starts.equals(even[-1].starts):
-        day, other = (each.values[0] for each in max(contents, key=len))
+        day, other = (each.values[0] for each in meanings)
         both = f"{day.day} {day:%B} or {other.day} {other:%B}"
         message = f"{column.cells[0]!r} may be {both}; state which with the option dayfirst"
         raise column.fault(0, message)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from typing import Literal, NamedTuple
 
+# A note, such as a weekday or a flag for summer time, adds nothing to the other columns.
 Part = Literal["note", "zone", "period", "minute", "hour", "day", "month", "year", "time"]
 
 # Where a heading has words of several parts, as "hour of day" has, the first of these counts.

@@ -30,6 +30,12 @@ def evenly_spaced(timeline: Timeline, timezone: str | None) -> Timeline:
         return timeline._replace(starts=starts)
     if is_even and not timezone and not _may_end_with_a_clock_change(timeline):
         return timeline
+    return _across_clock_changes(timeline, timezone, even_rows)
+
+
+def _across_clock_changes(timeline: Timeline, timezone: str | None, even_rows: int) -> Timeline:
+    starts = timeline.starts
+    is_even = even_rows == len(starts)
     times, agreeing = best_placing(timeline, timezone)
     if agreeing == len(starts) and timezone:
         return timeline._replace(starts=times)

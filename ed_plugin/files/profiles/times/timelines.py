@@ -27,7 +27,8 @@ def timelines(readings: Sequence[Reading]) -> list[Timeline]:
         return _stamped(stamps or clocks) or [_undated(counts or numbers)]
     date = dates[0]
     dated = [_on_its_date(each, dates) for each in clocks if _is_within_days(each, date)]
-    if not (counts := [each for each in counts if _is_within_days(each, date)]) or dated:
+    counts = [each for each in counts if _is_within_days(each, date)]
+    if dated or not counts:
         return _stamped([*dated, *stamps]) or [Timeline(date.column, date.values, date.role.is_utc)]
     if not stamps:
         return [_numbered(date, counts)]
@@ -65,7 +66,8 @@ def _stamped(readings: Sequence[Reading]) -> list[Timeline]:
 
 def _numbered(date: Reading, counts: Sequence[Reading]) -> Timeline:
     steps = numbered_steps(date.values, counts)
-    is_utc = date.role.is_utc or any(e.role.is_utc for e in counts if e.column is steps.column)
+    count = next(each for each in counts if each.column is steps.column)
+    is_utc = date.role.is_utc or count.role.is_utc
     days = date.values if date.is_date else None
     return steps._replace(starts=date.values + steps.starts, is_utc=is_utc, days=days)
 
@@ -83,8 +85,12 @@ def _stamped_and_numbered(
         return _stamped(stamps)
     unmarked = [each.values[0] for each in stamps if not each.role.edge and not each.role.is_utc]
     if numbered.starts[0] + step in unmarked:
-        stamps = [e._replace(role=e.role._replace(edge=e.role.edge or "end")) for e in stamps]
+        stamps = [each if each.role.edge else _as_ends(each) for each in stamps]
     return [numbered, *_stamped(stamps)] if date_leads else _stamped(stamps)
+
+
+def _as_ends(reading: Reading) -> Reading:
+    return reading._replace(role=reading.role._replace(edge="end"))
 
 
 def _undated(counts: Sequence[Reading]) -> Timeline:
@@ -97,6 +103,7 @@ def _undated(counts: Sequence[Reading]) -> Timeline:
         steps = numbered_steps(None, counts)
         return steps._replace(starts=_across_midnight(steps.starts))
     column, role, numbers = min(counts, key=lambda each: each.values.max())
+    # Numbers such as 0, 15, 30 could be in any unit, and months differ in length.
     is_unclear = (numbers % 1 != 0) | (role.part in _CALENDAR)
     rises = np.diff(numbers)
     is_unclear[1:] |= (rises > 1) & (rises == rises[:1]).all()
