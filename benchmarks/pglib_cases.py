@@ -32,6 +32,10 @@ def published() -> dict[str, Published]:
     return results
 
 
-def read_case(name: str) -> Any:
+def path_of(name: str) -> Path:
     _, _, variant = name.partition("__")
-    return ed.read_net(FOLDER / variant / f"{_PREFIX}{name}.m")
+    return FOLDER / variant / f"{_PREFIX}{name}.m"
+
+
+def read_case(name: str) -> Any:
+    return ed.read_net(path_of(name))

@@ -23,7 +23,7 @@ from ..model.results.dispatch import DispatchResult, Validation
 from ..runtime.threads import one_thread
 from .explain.violations import violation_findings
 from .fixed_voltages import dispatch_at_fixed_voltages
-from .free_voltages import dispatch_with_voltages, with_voltage_columns
+from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
 from .own_setpoints import cost_to_beat, is_worse, keep_own_setpoints
 from .result_tables import ValidatedDispatch, broken_limits, build_result
 from .start import check_capacity, find_start

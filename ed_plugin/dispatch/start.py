@@ -27,11 +27,14 @@ def find_start(workspace: Workspace) -> None:
             break
         if workspace.run_load_flow():
             return
+    remedy = 'losses="none" gives a dispatch without voltages.'
+    if workspace.options.voltage == "fixed":
+        remedy = f'Optimising the voltages (voltage="optimize") may find a solution, and {remedy}'
     raise ConvergenceError(
         "The AC load flow converges neither at the net's setpoints, nor with the load spread over "
         "the units, nor at the cheapest lossless dispatch. The grid cannot carry this load at "
         "these voltage setpoints, or its impedances are wrong; pandapower's diagnostic may say "
-        'which. losses="none" gives a dispatch without voltages.'
+        f"which. {remedy}"
     )
 
 

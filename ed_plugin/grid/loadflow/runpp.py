@@ -20,6 +20,7 @@ from ...model.options import unknown_option
 from ..data.columns import Net, flags, numbers
 from ..data.diagnosis import schema_findings
 from .internals import solved_values
+from .resistive import NoReactance, resistive_findings
 
 _DC_OPTIONS = (
     "trafo_model",
@@ -96,6 +97,11 @@ def _has_weighted_gens(net: Net) -> bool:
     return bool(numbers(net.gen, "slack_weight", 0).any())
 
 
+def shifts_phases(net: Net) -> bool:
+    shifts = (("trafo", "shift_degree"), *(("trafo3w", f"shift_{w}_degree") for w in ("mv", "lv")))
+    return any(numbers(net[name], column, 0).any() for name, column in shifts)
+
+
 def run_dc(net: Net, pf_options: Mapping[str, Any]) -> None:
     options = {name: value for name, value in pf_options.items() if name in _DC_OPTIONS}
     if not _run(pp.rundcpp, net, options):
@@ -115,6 +121,8 @@ def _run(load_flow: Callable[..., None], net: Net, options: Mapping[str, Any]) -
     except ControllerNotConverged as error:
         raise ConvergenceError(f"The net's controllers do not settle: {error}") from error
     except Exception as error:  # pandapower reports bad data with errors of many kinds.
+        if isinstance(error, FloatingPointError) and (findings := resistive_findings(net)):
+            raise NoReactance(findings) from error
         first_line = str(error).strip().partition("\n")[0]
         reason = f"{type(error).__name__}: {first_line}"
         refusal = Finding(f"pandapower's load flow cannot run on this net ({reason})")

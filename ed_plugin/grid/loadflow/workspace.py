@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,12 @@ from ..data.units import Reading, within_clipping
 from . import internals
 from .kron_losses import formula_for
 from .read_and_check import dead_part_findings, read_and_check
-from .runpp import chosen, run_ac, run_dc
+from .resistive import NoReactance, stand_in_reactances
+from .runpp import chosen, run_ac, run_dc, shifts_phases
 from .slacks import find_slacks, imbalance_shares_mw, with_shares_of_imbalance
 
 _MORE_ITERATIONS = 50
+_FLAT_START = {"init": "flat", "init_vm_pu": None, "init_va_degree": None}
 _LOSSY_TABLES = (*BRANCH_TABLES, "dcline", "tcsc", "line_dc")
 _BESIDE_A_SLACK = (
     "shares its bus with another slack, so its output is left to the load flow and no optimum is "
@@ -68,17 +71,35 @@ class Workspace:
         self.has_run = True
         if not self.is_ac:
             return self.run_dc_load_flow()
-        if self._run_ac({}, advice=None):
-            return True
-        more = {"max_iteration": _MORE_ITERATIONS}
-        is_left_to_us = self._chosen(self.net, "max_iteration") in (None, "auto")
-        return is_left_to_us and self._run_ac(more, f"max_iteration={_MORE_ITERATIONS}")
+        try:
+            if self._run_ac({}, advice=None):
+                return True
+        except NoReactance:
+            return self._run_ac_without_dc_start()
+        more = self._more_iterations()
+        return bool(more) and self._run_ac(more, f"max_iteration={_MORE_ITERATIONS}")
 
     def run_load_flow_from(self, voltage: Complexes) -> bool:
         """Run the AC load flow from these voltages, by position, where its own start fails."""
         by_bus = np.append(voltage, 1.0)[self.layout.position(self.net.bus.index)]
         start = {"init_vm_pu": np.abs(by_bus), "init_va_degree": np.angle(by_bus, deg=True)}
-        return self._run_ac({"init": "auto", **start}, 'init="results"')
+        return self._run_ac({"init": "auto", **start, **self._more_iterations()}, 'init="results"')
+
+    def set_up_ac_equations(self) -> None:
+        """Leave the layout and the AC matrices of a net whose load flow need have no solution."""
+        self.run_dc_load_flow()
+        run_ac(self.net, self.pf_options | _FLAT_START | {"max_iteration": 1, "run_control": False})
+
+    def _run_ac_without_dc_start(self) -> bool:
+        # Behind a phase shift, a flat start may end on a solution that no grid runs at.
+        if not shifts_phases(self.net) and self._run_ac(_FLAT_START, 'init="flat"'):
+            return True
+        self.run_dc_load_flow()
+        return self.run_load_flow_from(np.exp(1j * np.radians(self.layout.va_degree)))
+
+    def _more_iterations(self) -> dict[str, Any]:
+        is_left_to_us = self._chosen(self.net, "max_iteration") in (None, "auto")
+        return {"max_iteration": _MORE_ITERATIONS} if is_left_to_us else {}
 
     def _run_ac(self, extra: dict[str, Any], advice: str | None) -> bool:
         self.has_ac_solution = run_ac(self.net, self.pf_options | extra)
@@ -89,7 +110,8 @@ class Workspace:
 
     def run_dc_load_flow(self) -> bool:
         self.has_ac_solution = False
-        run_dc(self.net, self.pf_options)
+        with stand_in_reactances(self.net) if self.is_ac else nullcontext():
+            run_dc(self.net, self.pf_options)
         self._survey()
         return True
 
@@ -110,7 +132,10 @@ class Workspace:
         """What the user should know about the net, and about its last load flow."""
         if self.advice is None:
             return [*self.findings]
-        message = f"runpp does not converge unaided; reproduce it with runpp(net, {self.advice})"
+        message = (
+            "runpp does not converge unaided, or not on this solution; "
+            f"reproduce it with runpp(net, {self.advice})"
+        )
         return [*self.findings, Finding(message, severity="warning")]
 
     def outputs(self) -> Floats:

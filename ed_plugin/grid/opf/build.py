@@ -18,6 +18,7 @@ from ..loadflow.reactive import cost_pieces, measured_q_mvar, sources
 from ..loadflow.slacks import find_slacks
 from ..loadflow.workspace import Workspace
 from .dc_lines import LEAST_TRANSFER_MW, find_dc_lines
+from .no_load import no_load_voltages
 from .same_bus_units import reactive_links, slack_links
 
 
@@ -63,6 +64,16 @@ class OpfModel:
         parts = (workspace.outputs(), measured_q_mvar(net, self._sources), sent)
         controls = np.pad(np.concatenate(parts), (0, len(self._xward_buses)))
         return AcState(np.nan_to_num(controls), self._matrices.voltage)
+
+    def neutral_state(self, curves: Curves, widest_mw: float) -> AcState:
+        """A start that needs no load flow: no-load voltages, and controls in mid-range.
+
+        A range that is wider than `widest_mw` is all but open, so its control starts near 0.
+        """
+        lo = np.maximum(curves.lower, self.model.controls.lower)
+        hi = np.minimum(curves.upper, self.model.controls.upper)
+        controls = np.where(hi - lo > widest_mw, np.clip(0.0, lo, hi), (lo + hi) / 2)
+        return AcState(controls, no_load_voltages(self.model.buses, self._layout, self._matrices))
 
     def idle_lines(self, state: AcState) -> list[int]:
         """The rows of the forward DC lines that carry nothing."""

@@ -35,7 +35,7 @@ class OptimalFlow:
     """Local optima of one AC model. `curves` prices every control."""
 
     def __init__(self, model: AcModel, curves: Curves, scale: Scale, monitor: Monitor) -> None:
-        from .ipopt import AcProgramme
+        from .programme import AcProgramme
 
         self._curves, self._scale, self._segments = curves, scale, cut_into_segments(curves)
         self.is_convex = bool(self._segments.is_convex_quadratic.all())

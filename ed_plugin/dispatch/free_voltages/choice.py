@@ -1,0 +1,106 @@
+"""The choice between the full AC optimum and the dispatch at the net's own voltages."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...errors import ConvergenceError, Finding, InfeasibleError
+from ...grid.data.columns import Net
+from ...grid.loadflow.reactive import measured_q_mvar, sources
+from ...grid.loadflow.workspace import Workspace
+from ...model.monitor import Monitor
+from ...model.network import OperatingPoint
+from ...model.units import NO_LIMIT_MW, build_curves
+from ...solvers.opf.local_optimum import require_ipopt
+from ...solvers.segments import cut_into_segments
+from ..fixed_voltages import dispatch_at_fixed_voltages, solve_at_present_voltages
+from ..result_tables import ValidatedDispatch
+from ..start import find_start
+from ..verdict import Proof
+from .search import VoltageSearch, has_time_to_build
+
+# The part of the time that is set aside for the dispatch at fixed voltages: before Ipopt if it must
+# choose among the pieces of the costs, and else after it, in case Ipopt finds nothing.
+_TIME_BEFORE, _TIME_AFTER = 0.3, 0.15
+
+
+def dispatch_with_voltages(
+    net: Net, workspace: Workspace, monitor: Monitor
+) -> tuple[Workspace, ValidatedDispatch]:
+    """The better of the two dispatches, with the workspace that holds its load flow."""
+    require_ipopt()
+    workspace.run_first_load_flow()
+    monitor.finish_stage("load flow", np.nan)
+    fixed = None if _has_convex_costs(workspace) else _choose_pieces(workspace, monitor)
+    best, failure = None, None
+    with monitor.cut_to(1.0 if fixed else 1 - _TIME_AFTER):
+        try:
+            best = VoltageSearch(workspace, monitor, fixed).run()
+        except ConvergenceError as error:
+            failure = error
+        is_out_of_time = not has_time_to_build(workspace, monitor)
+    if best is not None and _needs_no_comparison(workspace, best, fixed):
+        return workspace, best
+    untouched = Workspace(net, workspace.options)
+    if best is None and fixed and untouched.run_first_load_flow():
+        untouched.write(fixed.flow.p)  # There may be no time to start over.
+        untouched.run_load_flow()
+    aside = monitor.aside("fixed voltages")
+    try:
+        with aside.cut_to(1.0 if best is None else _TIME_BEFORE):
+            plain = dispatch_at_fixed_voltages(untouched, aside)
+    except (InfeasibleError, ConvergenceError) as cause:
+        if best is not None:
+            return workspace, best
+        if isinstance(cause, ConvergenceError):
+            raise ConvergenceError(f"{failure} {cause}") from None
+        raise
+    if best is None:
+        when = " within the time limit" if is_out_of_time else ""
+        message = f"Ipopt found no optimum{when}, so the voltages are the net's own"
+        untouched.findings.append(Finding(message, severity="warning"))
+    elif not plain.validation.ok or (
+        best.validation.ok and best.validation.cost <= plain.validation.cost
+    ):
+        return workspace, best
+    monitor.finish_stage("fixed voltages", plain.validation.cost)
+    monitor.cut_short_by = "time" if best is None and is_out_of_time else aside.cut_short_by
+    if monitor.interrupted:
+        monitor.cut_short_by = "callback"
+    return untouched, plain._replace(proof=Proof(None, "local", plain.proof.scale))
+
+
+def with_voltage_columns(workspace: Workspace, units: pd.DataFrame) -> pd.DataFrame:
+    """A table of the workspace's units, with their `vm_pu` and `q_mvar` after `p_mw`."""
+    found = sources(workspace.net, workspace.layout, workspace.units)[: len(units)]
+    units, after = units.copy(), units.columns.get_loc("p_mw") + 1
+    units.insert(after, "q_mvar", measured_q_mvar(workspace.net, found))
+    units.insert(after, "vm_pu", workspace.layout.vm_pu[workspace.buses])
+    return units
+
+
+def _has_convex_costs(workspace: Workspace) -> bool:
+    curves = build_curves(workspace.units, NO_LIMIT_MW)
+    return bool(cut_into_segments(curves).is_convex_quadratic.all())
+
+
+def _choose_pieces(workspace: Workspace, monitor: Monitor) -> OperatingPoint | None:
+    """The dispatch at the net's own voltages. If there is none, others may still have one."""
+    with suppress(InfeasibleError, ConvergenceError):
+        find_start(workspace)
+        with monitor.cut_to(_TIME_BEFORE):
+            return solve_at_present_voltages(workspace, monitor)
+    return None
+
+
+def _needs_no_comparison(
+    workspace: Workspace, best: ValidatedDispatch, fixed: OperatingPoint | None
+) -> bool:
+    """Whether it takes no further load flow to see that fixed voltages are no better."""
+    if fixed is None:
+        return best.validation.ok
+    is_comparable = best.validation.ok and not workspace.other_costs
+    return fixed.flow.overload > 1e-4 or (is_comparable and best.validation.cost <= fixed.cost)
