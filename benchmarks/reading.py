@@ -46,7 +46,15 @@ def compare(name: str, path: Path, net: Any, peer: Callable[[Path], object], run
     print(f"{name:32} {ours:6.2f} s   pandas {theirs:6.2f} s   ratio {ours / theirs:.2f}")
 
 
-def main(folder: Path) -> None:
+def measure_memory(text: Path) -> None:
+    """A process inherits its parent's peak, so this runs first and leaves all work to others."""
+    for name, decimals in {"3 decimals": "3", "all digits": "17"}.items():
+        subprocess.run([sys.executable, __file__, "write", text, decimals], check=True)
+        print(f"Ten years, {name}: ", end="", flush=True)
+        subprocess.run([sys.executable, __file__, "read", text], check=True)
+
+
+def measure_speed(folder: Path) -> None:
     net, text, book = pn.case118(), folder / "loads.csv", folder / "loads.xlsx"
     year = loads(net, 1)
     for name, frame in {"3 decimals": year.round(3), "all digits": year}.items():
@@ -56,11 +64,6 @@ def main(folder: Path) -> None:
     compare("A year, decimal commas", text, net, partial(pd.read_csv, **GERMAN))
     year.round(3).to_excel(book)
     compare("A year, as a workbook", book, net, pd.read_excel, runs=1)
-    # A process inherits its parent's peak, so another one writes the long files.
-    for name, decimals in {"3 decimals": "3", "all digits": "17"}.items():
-        subprocess.run([sys.executable, __file__, "write", text, decimals], check=True)
-        print(f"Ten years, {name}: ", end="", flush=True)
-        subprocess.run([sys.executable, __file__, "read", text], check=True)
 
 
 def read_alone(path: Path) -> None:
@@ -79,4 +82,5 @@ if __name__ == "__main__":
             read_alone(Path(path))
         case _:
             with TemporaryDirectory() as temporary:
-                main(Path(temporary))
+                measure_memory(Path(temporary) / "loads.csv")
+                measure_speed(Path(temporary))

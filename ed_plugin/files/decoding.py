@@ -6,7 +6,10 @@ import codecs
 import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ..errors import InputError, warn
 
@@ -20,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_BLOCK_CHARACTERS = 2**18
 _END_OF_FILE = "\x1a\0"  # What DOS tools and padded exports leave at the end.
 
 
@@ -30,41 +34,58 @@ def as_path(path: FilePath) -> Path:
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
-    """The file's content. Pipes are read too, so the limit is also checked while reading."""
+    with open_bytes(path, max_mb) as file:
+        return file.read()
+
+
+@contextmanager
+def open_bytes(path: Path, max_mb: int) -> Iterator[BinaryIO]:
+    """The file, to be read as often as needed. A pipe is read into memory, up to the limit."""
     limit = max_mb * 10**6
     try:
-        if path.stat().st_size <= limit:
-            with path.open("rb") as file:
-                data = file.read(limit + 1)
-            if not data:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            content: BinaryIO = file
+            if not (size and path.is_file()):
+                content = io.BytesIO(data := file.read(limit + 1))
+                size = len(data)
+            if size > limit:
+                raise InputError(
+                    f"{path} is larger than the limit of {max_mb} MB for this kind of file"
+                )
+            if not size:
                 raise InputError(f"{path} is empty")
-            if len(data) <= limit:
-                return data
+            yield content
     except FileNotFoundError:
         raise InputError(f"there is no file {path}") from None
     except OSError as error:
         cause = "it is a folder" if os.path.isdir(path) else error.strerror
         raise InputError(f"cannot read {path}: {cause}") from None
-    raise InputError(f"{path} is larger than the limit of {max_mb} MB for this kind of file")
+
+
+def first_bytes(file: BinaryIO) -> bytes:
+    start = file.read(400)
+    file.seek(0)
+    return start
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     """The text in `data`, with "\\n" for every line end."""
-    return "".join(decode_lines(data, path, encoding))
+    return "".join(decode_lines(io.BytesIO(data), path, encoding))
 
 
-def decode_lines(data: bytes, path: Path, encoding: str | None = None) -> list[str]:
+def decode_lines(file: BinaryIO, path: Path, encoding: str | None = None) -> list[str]:
     """The lines of that text, with their ends. A long file is never held as one string."""
-    chosen = _marked_encoding(data) or encoding
+    chosen = _marked_encoding(first_bytes(file)) or encoding
     is_guessed = False
     try:
-        lines = _lines(data, chosen or "utf-8")
+        lines = _lines(file, chosen or "utf-8")
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}; examples are cp1250 and cp932") from None
     except UnicodeError:
         if chosen:
             raise InputError(f"{path} is not valid {chosen} text") from None
-        lines, is_guessed = _lines(data, "cp1252", errors="replace"), True
+        lines, is_guessed = _lines(file, "cp1252", errors="replace"), True
     if lines:
         lines[0] = lines[0].lstrip("\ufeff")
         lines[-1] = lines[-1].rstrip(_END_OF_FILE)
@@ -75,13 +96,15 @@ def decode_lines(data: bytes, path: Path, encoding: str | None = None) -> list[s
     return lines
 
 
-def _lines(data: bytes, encoding: str, errors: str = "strict") -> list[str]:
+def _lines(file: BinaryIO, encoding: str, errors: str = "strict") -> list[str]:
     lines: list[str] = []
-    for line in io.TextIOWrapper(io.BytesIO(data), encoding, errors, newline="\n"):
-        if "\r" in line:
-            lines += io.StringIO(line.replace("\r\r\n", "\n"), newline=None)
-        else:
-            lines.append(line)
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, errors, newline="\n")
+    try:
+        while block := text.read(_BLOCK_CHARACTERS) + text.readline():
+            lines += io.StringIO(block.replace("\r\r\n", "\n"), newline=None)
+    finally:
+        text.detach()  # Or it would close the file.
     return lines
 
 
@@ -90,8 +113,8 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > len(data[:400]) / 4:
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if abs(even - odd) > len(data) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

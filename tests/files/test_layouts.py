@@ -82,6 +82,7 @@ UNITS = """
 N1 | 50 | 400 | 310 | 7.85 | 0.002
 N2 | 20 | 200 | 78  | 9.5  | 0.005"""
 UNIT_HEADERS = [
+    "Unit | Limits | < | c0 | c1 | c2\n^ | Lower | Upper | ^ | ^ | ^",
     "Unit | Output (MW) | < | Cost | < | <\n ^ | Min | Max | c0 | c1 | c2",
     " | Capacity | < | Cost coefficients ($) | < | <\nUnit | Min | Max | c0 | c1 | c2",
     " | Limits in MW | < | | | \nUnit | Pmin | Pmax | c0 | c1 | c2",
@@ -140,6 +141,13 @@ def test_a_group_that_is_not_understood_is_named(tmp_path):
         ed.read_units(save(tmp_path, "Unit | Winter | <\n^ | Pmin | Pmax\nG1 | 1 | 2"))
 
 
+def test_a_unit_that_may_reach_too_far_is_named(tmp_path):
+    picture = " | Load (kW) | < | \nStep | Town | Mill | Wind\n1 | 1000 | 2000 | 5"
+    assert ed.read_profiles(save(tmp_path, picture), NET)["gen", "max_p_mw"][1][1] == 5
+    with pytest.warns(ed.DispatchWarning, match=r"taken to reach to 'Wind \(kW\)'"):
+        ed.read_profiles(save(tmp_path, picture, "commas"), NET)
+
+
 STEPS = "\n2025-06-02 00:00 | 1500 | 2500.5\n2025-06-02 01:00 | 1600 | 2400"
 PROFILE_HEADERS = [
     ("Time | p_mw | <\n^ | Town | Mill", "load", "p_mw", 1),
@@ -152,6 +160,7 @@ PROFILE_HEADERS = [
     ("Loads in kW | < | <\nTime | Town | Mill", "load", "p_mw", 1e-3),
     (" | load | load\n | p_mw | p_mw\nTime | 0 | 1", "load", "p_mw", 1),
     ("Time | Cost (ct/kWh) | <\n^ | Coal | Wind", "poly_cost", "cp1_eur_per_mw", 10),
+    ("Time | Town | Mill\nISO 8601 | Mvar | Mvar", "load", "q_mvar", 1),
     ("Time | Minimum output | <\n^ | Coal | Wind", "gen", "min_p_mw", 1),
 ]
 
@@ -198,6 +207,8 @@ NORTH, SOUTH = (
     "Oak | 5 | 70 | 30\nYew | 10 | 60 | 42\n",
 )
 WITH_TOTALS = [
+    NORTH + SOUTH + "Total thermal | 0 | 730 | 0",
+    NORTH + SOUTH + "Total (4 units) | 1 | 2 | 3",
     NORTH + SOUTH + "Σ | 95 | 730 | ",
     NORTH + SOUTH + "Installed capacity, total | | 700 | ",
     NORTH + SOUTH + "All four | | 730 | 22.75",
@@ -243,13 +254,20 @@ def test_totals_are_left_out_and_named(tmp_path, body, form):
     ids=range(9),
 )
 def test_a_unit_that_is_a_little_like_a_total_stays(tmp_path, body):
-    assert len(ed.read_units(save(tmp_path, HEAD + body, "commas"))) == 3
+    assert len(listen(ed.read_units, save(tmp_path, HEAD + body, "commas"))[0]) == 3
 
 
-def test_a_row_that_may_be_either_stays_with_a_warning(tmp_path):
-    with pytest.warns(ed.DispatchWarning, match=r"row 4 \('Fir'\) holds the sums"):
-        table = ed.read_units(save(tmp_path, HEAD + NORTH + "Fir | 80 | 600 | 19\n" + SOUTH))
+@pytest.mark.parametrize("row", ["Fir | 80 | 600 | 19", " | 1 | 600 | 5", "Fir total | 1 | 2 | 5"])
+def test_a_row_that_may_be_either_stays_with_a_warning(tmp_path, row):
+    with pytest.warns(ed.DispatchWarning, match="row 4 .* looks like a total but was kept"):
+        table = ed.read_units(save(tmp_path, f"{HEAD}{NORTH}{row}\n{SOUTH}"))
     assert len(table) == 5
+
+
+@pytest.mark.parametrize("twin", ["Elm", ""])
+def test_a_twin_is_no_subtotal_of_one_unit(tmp_path, twin):
+    body = f"Ash | 5 | 40 | 8\n{twin} | 5 | 40 | 8\nOak | 7 | 90 | 9\n | 17 | 170 | 25"
+    assert listen(ed.read_units, save(tmp_path, HEAD + body))[0].max_p_mw.tolist() == [40, 40, 90]
 
 
 @settings(max_examples=40)

@@ -98,6 +98,8 @@ class Headings:
         readings = [(heading, "")]
         if measure := _MEASURE.search(heading):
             readings.insert(0, (heading[: measure.start()], measure[1]))
+            if measure[1].casefold().endswith("var"):  # The unit alone may tell the quantity.
+                readings.insert(0, (f"{heading[: measure.start()]} q", measure[1]))
         for text, unit in readings:
             if target := self._without_measure(_words(text)):
                 return target._replace(factor=_factor(unit, target.column))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,15 +71,22 @@ def read_profiles(
     columns = _time_columns(table, time_places)
     values = read_values(table, targets, decimal)
     index = read_times(columns, dayfirst, timezone) if columns else pd.RangeIndex(len(table.rows))
-    profiles: dict[tuple[str, str], dict[int | None, Floats]] = {}
-    for target, series in _by_element(net, values):
+    del table  # The copies below then reuse the memory that a long file's text took.
+    values = {target: target.factor * series for target, series in values.items()}
+    return _as_frames(_by_element(net, values), index)
+
+
+def _as_frames(
+    values: Iterator[tuple[Target, Floats]], index: pd.Index
+) -> dict[tuple[str, str], pd.DataFrame]:
+    profiles: dict[tuple[str, str], dict[Any, Floats]] = {}
+    for target, series in values:
         profiles.setdefault((target.table, target.column), {})[target.element] = series
-    return {
-        key: pd.DataFrame(series, index, dtype=bool if key[1] in SWITCHES else float).sort_index(
-            axis=1
-        )
-        for key, series in profiles.items()
-    }
+    frames = {}
+    for (table, column), by_element in profiles.items():
+        kind = bool if column in SWITCHES else float
+        frames[table, column] = pd.DataFrame(dict(sorted(by_element.items())), index, dtype=kind)
+    return frames
 
 
 def _fits(headings: Headings, heading: str) -> bool:

@@ -31,7 +31,7 @@ _UNITS_IN_CELLS = {
 def read_values(
     table: Table, targets: dict[int, Target], decimal: str | None
 ) -> dict[Target, Floats]:
-    """Each target's values, in pandapower's units. Plain numbers are taken in bulk."""
+    """Each target's values, in the file's units. Plain numbers are taken in bulk."""
     numbers = table.plain_numbers
     is_target = np.isin(range(len(table.header)), list(targets))
     unread = np.isnan(numbers) & is_target
@@ -54,7 +54,7 @@ def read_values(
             findings[at].append(Finding(str(error), "row", table.labels[place], table.header[at]))
     raise_errors(finding for column in findings.values() for finding in column)
     warn_of_thousandfolds(table, columns)
-    return {target: target.factor * columns[at] for at, target in targets.items()}
+    return {target: columns[at] for at, target in targets.items()}
 
 
 def _witnesses(table: Table, targets: dict[int, Target], unread: Bools) -> Iterator[Cell]:

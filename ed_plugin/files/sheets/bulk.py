@@ -19,12 +19,12 @@ import pandas as pd
 
 from ...model.arrays import Bools, Floats
 from .numbers import likely_mark, text_positions
-from .read import Cell, Sheet, split_lines, tidy, tidy_cells
+from .read import Cell, Sheet, split_lines, tidy, tidy_cells, tidy_texts
 from .table import Table
 
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 200_000
+_NO_MARK = "\x01"  # With it, pandas takes only whole numbers.
 _UNIT_SEPARATOR = "\x1f"  # Stands in for a delimiter that cells may contain, in quotes.
-_SHAPES = bytes.maketrans(b"123456789.,E", b"00000000000e")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ class BulkTable(Table):
 
     def column(self, position: int) -> list[Cell]:
         if position not in self._columns:
-            self._columns[position] = [self.cell(at, position) for at in range(len(self.labels))]
+            starts = (line.split(self.rows.separator, position + 1) for line in self.rows.lines)
+            raw = [cells[position] if position < len(cells) else "" for cells in starts]
+            self._columns[position] = tidy_texts(raw)
         return list(self._columns[position])
 
     def cells(self, wanted: Bools) -> Iterator[tuple[int, int, Cell]]:
@@ -85,12 +87,14 @@ class BulkTable(Table):
 
     @cached_property
     def plain_mark(self) -> str | None:
-        mark = self.decimal or likely_mark(self.sample, self.delimiter)
-        if self.delimiter != ";" or self.decimal:
+        if self.decimal in (".", ","):
+            return self.decimal
+        mark = likely_mark(self.sample, self.delimiter)
+        if self.delimiter != ";":
             return mark
         # Whole numbers between semicolons leave the mark open.
         cells = (row[at] for row in self.sample for at in self._number_positions)
-        return mark if any(str(mark) in cell for cell in cells) else None
+        return mark if any(mark in cell for cell in cells) else None
 
     @cached_property
     def plain_numbers(self) -> Floats:
@@ -111,21 +115,25 @@ class BulkTable(Table):
     def _parse(self, lines: list[str]) -> pd.DataFrame:
         header = self.rows.separator.join(map(str, range(len(self.header))))
         data = "".join([header, "\n", *lines]).encode(errors="replace")
-        # pandas' quick parser rounds rightly only up to 15 digits, and without an exponent.
-        shapes = data.translate(_SHAPES)
-        is_short = b"0" * 16 not in shapes and not (b"e" in shapes and b"0e" in shapes)
+        mark = self.plain_mark or _NO_MARK
         return pd.read_csv(
             io.BytesIO(data),
             sep=self.rows.separator,
-            decimal=self.plain_mark or "\x01",
+            decimal=mark,
             usecols=self._number_positions,
             index_col=False,
             na_values=["-"],
             quoting=csv.QUOTE_NONE,
             skip_blank_lines=False,
             low_memory=False,
-            float_precision="high" if is_short else "round_trip",
+            float_precision="high" if _has_short_numbers(data, mark) else "round_trip",
         )
+
+
+def _has_short_numbers(data: bytes, mark: str) -> bool:
+    """pandas' quick parser rounds rightly only up to 15 digits, and without an exponent."""
+    shapes = data.translate(bytes.maketrans(f"123456789{mark}E".encode(), b"0000000000e"))
+    return b"0" * 16 not in shapes and not (b"e" in shapes and b"0e" in shapes)
 
 
 def bulk_table(

@@ -9,7 +9,8 @@ from pathlib import Path
 from ...errors import InputError, listing, warn
 from .bulk import bulk_table
 from .layout.body import data_rows
-from .layout.header import ROWS_SEARCHED, Header, Vocabulary, find_header
+from .layout.header import ROWS_SEARCHED, Header, find_header
+from .layout.stacks import Vocabulary
 from .read import Sheet, read_sheets
 from .table import Table
 
@@ -46,13 +47,14 @@ def read_table(
         )
     header = _choose(headers, path)
     last = header.rows[-1][0]
-    table = bulk_table(header.sheet, header.names, last, decimal) if in_bulk else None
+    table = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
     data = data_rows(table or _rows_below(header), header, path)
     if not data.rows:
         raise InputError(f"{path} has a header in row {header.rows[0][0]} but no rows below it")
     if data.delimiter == " ":
         _require_full_rows(data, path)
-    _warn_of_unused_groups(header, path)
+    for doubt in header.columns.doubts:
+        warn(f"{path.name}: {doubt}")
     return data
 
 
@@ -81,7 +83,7 @@ def _choose(headers: list[Header], path: Path) -> Header:
 
 
 def _rows_below(header: Header) -> Table:
-    names = header.names
+    names = header.columns.names
     rows = {number: cells for number, cells in header.sheet.rows() if number > header.rows[-1][0]}
     padded = [cells + [""] * (len(names) - len(cells)) for cells in rows.values()]
     return Table(names, list(rows), padded, header.sheet.delimiter)
@@ -95,12 +97,3 @@ def _require_full_rows(table: Table, path: Path) -> None:
                 f"{path}: row {table.labels[place]} has {count} of {len(table.header)} cells, and "
                 "spaces do not show which are empty; separate the cells with commas or tabs"
             )
-
-
-def _warn_of_unused_groups(header: Header, path: Path) -> None:
-    groups: dict[str, list[str]] = {}
-    for heading, unused in header.columns:
-        if unused:
-            groups.setdefault(unused, []).append(repr(heading))
-    for group, headings in groups.items():
-        warn(f"{path.name}: the heading {group!r} above {listing(headings)} was not used")

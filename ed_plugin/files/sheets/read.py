@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
-from ..decoding import decode_lines, read_bytes
+from ..decoding import decode_lines, first_bytes, open_bytes
 
 if TYPE_CHECKING:
     from .workbook import Merge, Worksheet
@@ -49,14 +49,15 @@ class Sheet:
 
 def read_sheets(path: Path, max_mb: int, encoding: str | None = None) -> list[Sheet]:
     """Every place where the file may hold a table. Its content decides, not its ending."""
-    data = read_bytes(path, max_mb)
-    if data.startswith(_OLD_EXCEL_MARK):
-        raise InputError(
-            f"{path} is an old .xls workbook or has a password; save it as plain .xlsx or CSV"
-        )
-    if data.startswith(_ZIP_MARK):
-        return _worksheets(data, path, max_mb * _UNPACKED_PER_PACKED)
-    lines = decode_lines(data, path, encoding)
+    with open_bytes(path, max_mb) as file:
+        start = first_bytes(file)
+        if start.startswith(_OLD_EXCEL_MARK):
+            raise InputError(
+                f"{path} is an old .xls workbook or has a password; save it as plain .xlsx or CSV"
+            )
+        if start.startswith(_ZIP_MARK):
+            return _worksheets(file.read(), path, max_mb * _UNPACKED_PER_PACKED)
+        lines = decode_lines(file, path, encoding)
     declared = _DECLARED_DELIMITER.match("".join(lines[:1]))
     return [
         Sheet(partial(_text_rows, lines, delimiter, path), delimiter=delimiter, lines=lines)
@@ -73,6 +74,13 @@ def tidy(cell: Cell) -> Cell:
     text = cell.strip()
     guarded = _GUARDED.fullmatch(text)
     return (guarded[1] or guarded[2] or "") if guarded else text
+
+
+def tidy_texts(texts: list[str]) -> list[str]:
+    """`tidy` for a long column, which most often has only spaces to lose."""
+    joined = "".join(texts)
+    is_plain = joined.isascii() and "'" not in joined and "=" not in joined
+    return list(map(str.strip if is_plain else tidy, texts))
 
 
 def tidy_cells(raw: Iterable[Cell]) -> list[Cell]:

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Bools, Floats
 from .read import Cell
 
-_SAMPLE_CELLS = 1000
+_SAMPLE_CELLS = 600
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Table:
     @cached_property
     def sample(self) -> list[list[Cell]]:
         """Rows from all over the table. Of a short table, all."""
-        count = min(len(self.rows), max(10, _SAMPLE_CELLS // len(self.header)))
+        count = min(len(self.rows), max(6, _SAMPLE_CELLS // len(self.header)))
         return [self.rows[round(at)] for at in np.linspace(0, len(self.rows) - 1, count)]
 
     @property

@@ -29,12 +29,12 @@ def data_rows(table: Table, header: Header, path: Path) -> Table:
     totals = find_totals(table)
     for place in sorted(totals.doubtful):
         warn(
-            f"{path.name}: row {_described(table, place)} holds the sums of other rows but was "
-            "kept; if it is a total, name it Total"
+            f"{path.name}: row {_described(table, place)} looks like a total but was kept; if it "
+            "is one, name it Total"
         )
     sections = _sections(table, _lone_texts(table, header), totals.certain)
     table = _leave_out(table, totals.certain | sections, path)
-    return _join_ranges(_fill_merges(table, header), header.ranges)
+    return _join_ranges(_fill_merges(table, header), header.columns.ranges)
 
 
 def _decorations(table: Table, header: Header) -> Iterator[int]:

@@ -1,6 +1,6 @@
 """One heading for a column, from the cells that stand above each other in its header.
 
-"Output (MW)" over "Min" becomes "Min Output (MW)", and "p_mw" over "Town" becomes "Town p_mw":
+"Output (MW)" over "Min" becomes "Output Min (MW)", and "p_mw" over "Town" becomes "Town p_mw":
 the first wording that the caller can use. Nothing here knows which those are.
 """
 
@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 _CURRENCY = r"[a-z]{0,2}[$€£¥₹]|eur|euro|usd|gbp|chf"
 _POWER = r"[kmg]?wh?(\^?[2²])?h?|[kmg]var?|kv"
-_OTHER_MEASURES = r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?"
+_OTHER_MEASURES = r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?|0/1|1/0"
 _RATIO = (
-    rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?)"
+    rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1(?=/mw)|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?)"
     r"(\s*/\s*| per ).+"
 )
 _MEASURE = re.compile(
     rf"(?:in )?({_CURRENCY}|{_POWER}|{_OTHER_MEASURES}|{_RATIO}|mw\^?[-−⁻][1¹])", re.IGNORECASE
 )
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\d()\[\]].*|1/.*)[)\]]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\d()\[\]].*|[01]/.*)[)\]]", re.DOTALL)
 _BEFORE_LAST_WORD = re.compile(r"(.+?)(?:,? in |\s*[,/ ]\s*)(\S+)", re.DOTALL | re.IGNORECASE)
 _OWN_POWER_UNIT = re.compile(r"(?<![a-z])[kmg](w|var)", re.IGNORECASE)
 _NEEDS_NO_CONVERSION = re.compile(rf"mw|({_CURRENCY})(/(h|hr|mwh))?", re.IGNORECASE)
@@ -38,6 +38,7 @@ _QUANTITIES = {
     "in service": re.compile(r"status|online"),
     "ramp": re.compile(r".*\bramp.*"),
 }
+_ENDS = {"lower": "min", "upper": "max"}
 # A group of these words says nothing that its columns do not.
 _GENERAL_WORDS = frozenset(
     """and of the data input parameter technical economic general identification name time date
@@ -71,6 +72,10 @@ def is_measure(text: str) -> bool:
     return bool(measure) and not words
 
 
+def names_a_unit(text: str) -> bool:
+    return is_measure(text) and bool(_MEASURE.fullmatch(split_measure(text)[1]))
+
+
 def split_measure(text: str) -> tuple[str, str]:
     """The words and the unit of measure in "Output (MW)", "Output in MW" or "MW"."""
     if _MEASURE.fullmatch(text):
@@ -98,7 +103,7 @@ def compose(parts: Sequence[Part], fits: Callable[[str], bool]) -> Composed:
         return Composed(" ".join(part.text for part in parts))
     *groups, own = (split_measure(part.text)[0] for part in named)
     measure, is_spilt = _measure(parts, named[-1])
-    wordings = list(_wordings(groups, own))
+    wordings = list(_wordings(groups, _ENDS.get(own.casefold(), own) if groups else own))
     for unit in (measure, "") if is_spilt else (measure,):
         for words, unused in wordings:
             if fits(heading := _with_measure(words, unit)):
@@ -127,7 +132,7 @@ def _wordings(groups: list[str], own: str) -> Iterator[tuple[str, str]]:
         if _OTHER_MATTER.search(group.casefold()) and _VAGUE.fullmatch(own.casefold()):
             continue
         for wording, unused in _wordings(groups[:at] + groups[at + 1 :], own):
-            yield wording, unused or ("" if is_general(group) else group)
+            yield wording, unused or ("" if _is_general(group) else group)
 
 
 def _quantity(group: str) -> str:
@@ -135,7 +140,7 @@ def _quantity(group: str) -> str:
     return next(spellings, group)
 
 
-def is_general(group: str) -> bool:
+def _is_general(group: str) -> bool:
     words = re.findall(r"[^\W_]+", group.casefold())
     return _GENERAL_WORDS.issuperset(word.removesuffix("s") for word in words)
 

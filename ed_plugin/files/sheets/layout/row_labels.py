@@ -14,7 +14,7 @@ from ..numbers import UNIT_IN_CELL, CellError, NumberStyle, is_blank, likely_mar
 from ..table import Table
 
 _TOTAL = (
-    r"totals?|totale|totaal|totalt|sums?|summe|suma|somme|soma|gesamt(summe)?|insgesamt|razem"
+    r"totals?|totale|totaal|totalt|sums?|summe|suma|somme|soma|gesamt\w*|insgesamt|razem"
     r"|итого|всего|合计|合計|总计|小计|小計|σ|∑|averages?|avg|mean|median|durchschnitt|mittelwert"
 )
 _FILLER = (
@@ -28,6 +28,8 @@ _SAYS_TOTAL = re.compile(
 _HINTS_AT_TOTAL = re.compile(
     rf"\b({_TOTAL}|all|alle|fleet|system|overall|portfolio|combined|aggregated?|together)\b"
 )
+_BEGINS_OR_ENDS_AS_TOTAL = re.compile(r"total \D+|\D+ total")
+_REMARK = re.compile(r"(?<=\w) ?[(\[].*")
 _WORD = re.compile(r"[^\W_]+|∑")
 _COUNTER = re.compile(r"\d+|\b[^\W\d]\b")
 _TIME = re.compile(r".*\d[:./-]\w+[:./-]\d.*|.*\d:\d\d.*")
@@ -46,7 +48,10 @@ class Label(Enum):
 
 
 class LabelledRows(NamedTuple):
-    """A row's name is its first text. Its `series` is the same for G1 and G2, and for all times."""
+    """A row's name is its first text, with 0 for each digit.
+
+    Its `series` is the same for G1 and G2, and for all times.
+    """
 
     names: list[str]
     series: list[str]
@@ -57,36 +62,42 @@ class LabelledRows(NamedTuple):
 def label_rows(table: Table) -> LabelledRows:
     in_text = text_positions(table.sample, len(table.header))
     numbers, stray_texts = _numbers_and_texts(table, in_text)
-    columns = [table.column(position) for position in in_text[:2]]
-    columns = [[cell if isinstance(cell, str) else _TIMES for cell in each] for each in columns]
-    texts = [_without_blanks(cells) for cells in zip(*columns, strict=True)]
-    texts = texts or [() for _ in table.labels]
-    formulas = set()
-    for (place, position), text in stray_texts.items():
-        if _ADDS_UP_A_COLUMN.fullmatch(text):
-            formulas.add(place)
-        elif not text.startswith("="):
-            is_first = not in_text or position < in_text[0]
-            texts[place] = (text, *texts[place]) if is_first else (*texts[place], text)
+    texts = _texts(table, in_text, stray_texts)
     # Digits do not matter, so a year of times is judged once.
-    zeroed = "\0".join(map("\t".join, texts)).translate(_ZEROS).split("\0")
+    zeroed = "\0".join(texts).translate(_ZEROS).split("\0")
     judged = {text: _judge(text) for text in set(zeroed)}
-    labels = [judged[text][0] for text in zeroed]
+    names = [judged[text][0] for text in zeroed]
     series = [judged[text][1] for text in zeroed]
-    if 2 * series.count(_TIMES) > len(series):  # Among times, any word is a hint.
+    labels = [judged[text][2] for text in zeroed]
+    if 2 * series.count(_TIMES) > len(series) and len(judged) > 1:  # Any word among times hints.
         for place in (place for place, name in enumerate(series) if name != _TIMES):
             labels[place] = Label.HINT if labels[place] is Label.OTHER else labels[place]
-    if not any(map(any, columns)):
-        labels = _without_names(labels, numbers, in_text)
-    for place in formulas:
-        if labels[place] is not Label.OTHER or np.isnan(numbers[place]).all():
+    if 2 * labels.count(Label.MISSING) > len(labels):
+        labels = _without_names(labels, numbers)
+    for (place, _), text in stray_texts.items():
+        has_more = labels[place] is Label.OTHER and not np.isnan(numbers[place]).all()
+        if _ADDS_UP_A_COLUMN.fullmatch(text) and not has_more:
             labels[place] = Label.TOTAL
-    names = [cells[0] if cells else "" for cells in texts]
     return LabelledRows(names, series, labels, numbers)
 
 
-def _without_blanks(cells: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(cell for cell in cells if not is_blank(cell))
+def is_named_like_a_total(name: str) -> bool:
+    """Whether it is "Total North" or "North total". A unit's number makes it "Total Energies 1"."""
+    return bool(_BEGINS_OR_ENDS_AS_TOTAL.fullmatch(_words(name)))
+
+
+def _texts(table: Table, in_text: list[int], strays: dict[tuple[int, int], str]) -> list[str]:
+    """Each row's first two texts and those among its numbers, with tabs between them."""
+    columns = [
+        [cell if isinstance(cell, str) else _TIMES for cell in table.column(position)]
+        for position in in_text[:2]
+    ]
+    texts = list(map("\t".join, zip(*columns, strict=True))) or [""] * len(table.labels)
+    for (place, position), text in strays.items():
+        if not text.startswith("="):
+            is_first = not in_text or position < in_text[0]
+            texts[place] = f"{text}\t{texts[place]}" if is_first else f"{texts[place]}\t{text}"
+    return texts
 
 
 def _numbers_and_texts(
@@ -108,25 +119,26 @@ def _numbers_and_texts(
     return numbers, texts
 
 
-def _judge(texts: str) -> tuple[Label, str]:
-    """The label and the series of a row with these texts, which tabs separate."""
-    name = texts.partition("\t")[0]
+def _judge(texts: str) -> tuple[str, str, Label]:
+    """The name, the series and the label of a row with these texts."""
+    name = next((text for text in texts.split("\t") if not is_blank(text)), "")
     if not name:
-        return Label.MISSING, ""
-    if _SAYS_TOTAL.fullmatch(_words(name)):
-        return Label.TOTAL, texts
+        return "", "", Label.MISSING
+    if _SAYS_TOTAL.fullmatch(_words(_REMARK.sub("", name))):
+        return name, texts, Label.TOTAL
     if _HINTS_AT_TOTAL.search(_words(texts)):
-        return Label.HINT, texts
-    return Label.OTHER, _TIMES if _TIME.fullmatch(name) else _COUNTER.sub("0", name)
+        return name, texts, Label.HINT
+    return name, _TIMES if _TIME.fullmatch(name) else _COUNTER.sub("0", name), Label.OTHER
 
 
 def _words(text: str) -> str:
     return " ".join(_WORD.findall(text.casefold()))
 
 
-def _without_names(labels: list[Label], numbers: Floats, in_text: list[int]) -> list[Label]:
-    """Where rows have numbers for names, only one with a gap lacks its name."""
-    has_gap = np.isnan(numbers).sum(axis=1) > len(in_text)
+def _without_names(labels: list[Label], numbers: Floats) -> list[Label]:
+    """Where most rows have no name, one stands out only by a gap in a column that is filled."""
+    is_empty = np.isnan(numbers)
+    has_gap = is_empty[:, is_empty.mean(axis=0) < 0.5].sum(axis=1) > 0
     return [
         Label.OTHER if label is Label.MISSING and not is_gap else label
         for label, is_gap in zip(labels, has_gap.tolist(), strict=True)

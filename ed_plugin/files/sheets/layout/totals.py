@@ -11,14 +11,14 @@ The less a row's label says, the more its numbers must show:
 from __future__ import annotations
 
 from collections.abc import Iterator
-from enum import Enum, auto
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ....model.arrays import Bools, Floats
 from ..table import Table
-from .row_labels import Label, LabelledRows, label_rows
+from .row_labels import Label, LabelledRows, is_named_like_a_total, label_rows
 
 _TOLERANCE = 0.005  # An export rounds the parts and their sum separately.
 _BEYOND_CHANCE = 3
@@ -33,24 +33,31 @@ class Totals(NamedTuple):
     doubtful: set[int]
 
 
-class _Verdict(Enum):
-    TOTAL = auto()
-    TOTAL_OF_ONE = auto()
-    TOTAL_IF_CLOSING = auto()
-    DOUBTFUL = auto()
+class _Verdict(IntEnum):
+    """How strongly a row's numbers speak for a total."""
+
+    NONE = 0
+    TOTAL_OF_ONE = 1
+    DOUBTFUL = 2
+    TOTAL_IF_CLOSING = 3
+    TOTAL = 4
 
 
 def find_totals(table: Table) -> Totals:
     rows = label_rows(table)
     totals = Totals({at for at, label in enumerate(rows.labels) if label is Label.TOTAL}, set())
+    if rows.names[0] and len(set(rows.series)) == 1:
+        return totals
     totals.certain.update(_extremes(rows, totals.certain))
+    labelled = len(totals.certain)
     after_gap = np.flatnonzero(np.diff(np.array(table.labels)) > 1) + 1
     downwards = range(len(rows.labels))
     _scan(rows, downwards, set(after_gap.tolist()), totals)
-    found = len(totals.certain)
     _scan(rows, downwards[::-1], set((after_gap - 1).tolist()), totals)
-    if len(totals.certain) > found:  # A total at the end may stand below subtotals at the top.
+    if len(totals.certain) > labelled:  # A grand total adds up only once its subtotals are known.
         _scan(rows, downwards, set(after_gap.tolist()), totals)
+    hints = (at for at, label in enumerate(rows.labels) if label is Label.HINT)
+    totals.doubtful.update(at for at in hints if is_named_like_a_total(rows.names[at]))
     return Totals(totals.certain, totals.doubtful - totals.certain)
 
 
@@ -73,19 +80,20 @@ def _scan(rows: LabelledRows, order: range, after_gap: set[int], totals: Totals)
     starts, verdicts = [0], {}
     sums = _RunningSums(rows.numbers, parts)
     for place in order:
-        label = rows.labels[place]
         if place in after_gap:
             starts.append(len(parts))
         if place not in totals.certain and parts and _stands_out(rows, place, parts, order):
-            for start in dict.fromkeys([*starts[: -_STARTS_TRIED - 1 : -1], *starts[:2], 1]):
-                if verdict := _judge(rows, place, sums, start):
-                    verdicts[place] = verdict
-                    break
-        if place not in totals.certain and verdicts.get(place) in (None, _Verdict.DOUBTFUL):
+            tried = dict.fromkeys([*reversed(starts[-_STARTS_TRIED:]), *starts[:2], 1])
+            judged = [(_judge(rows, place, sums, start), start) for start in tried]
+            verdicts[place], start = max(judged)
+            if verdicts[place] >= _Verdict.TOTAL_IF_CLOSING:  # What it sums up is no total.
+                verdicts.update(dict.fromkeys(parts[start:], _Verdict.NONE))
+        verdict = verdicts.get(place, _Verdict.NONE)
+        if place not in totals.certain and verdict < _Verdict.TOTAL_IF_CLOSING:
             parts.append(place)
-        if place in totals.certain or place in verdicts or label is Label.HINT:
+        if place in totals.certain or verdict or rows.labels[place] is Label.HINT:
             starts.append(len(parts))
-    _settle(verdicts, rows, order[-1] not in parts[-1:], totals)
+    _settle(verdicts, rows, order[-1], totals)
 
 
 def _stands_out(rows: LabelledRows, place: int, parts: list[int], order: range) -> bool:
@@ -111,30 +119,31 @@ class _RunningSums:
         return sums
 
 
-def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _Verdict | None:
-    row, label, totals = rows.numbers[place], rows.labels[place], sums.since(start)
-    is_sum = _agree(row, totals)
-    if not (is_sum & (row != 0)).any():
-        return None
+def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _Verdict:
+    row, label = rows.numbers[place], rows.labels[place]
+    is_sum = _agree(row, sums.since(start)) & (row != 0)
+    if not is_sum.any():
+        return _Verdict.NONE
     parts = rows.numbers[sums.parts[start:]]
-    is_own = ~(is_sum | np.isnan(row) | _is_average(row, parts, is_sum & (row != 0)))
+    is_void = np.isnan(row) | ((row == 0) & (label is not Label.OTHER))
+    has_own_number = not (is_sum | is_void | _is_average(row, parts, is_sum)).all()
     if len(parts) == 1:
-        return None if label is Label.OTHER or is_own.any() else _Verdict.TOTAL_OF_ONE
-    summed = np.nan_to_num(parts[:, is_sum & (row != 0)])
+        return _Verdict.NONE if has_own_number else _Verdict.TOTAL_OF_ONE
+    summed = np.nan_to_num(parts[:, is_sum])
     summed = summed[:, np.count_nonzero(summed, axis=0) > 1]
     # Columns in proportion, such as Pmin and Pmax of like units, add up together or not at all.
     signs = np.unique(np.round(summed / summed.sum(axis=0), 6), axis=1).shape[1]
+    if not signs or (label is Label.OTHER and has_own_number):
+        return _Verdict.NONE
     if label is not Label.OTHER:
-        enough = summed.shape[1] > 1 if label is Label.HINT else signs > 1
-        return _Verdict.TOTAL if enough or (signs and not is_own.any()) else None
-    if not signs or is_own.any():
-        return None
+        is_enough = summed.shape[1] > 1 if label is Label.HINT else signs > 1
+        return _Verdict.TOTAL if is_enough or not has_own_number else _Verdict.DOUBTFUL
     has_gap = (np.isnan(row) & ~np.isnan(parts).any(axis=0)).any()
     terms = np.count_nonzero(summed, axis=0).max()
     signs += int(has_gap) + int(terms >= 3) + int(terms >= 6)
     if signs >= _BEYOND_CHANCE:
         return _Verdict.TOTAL_IF_CLOSING
-    return _Verdict.DOUBTFUL if signs > 1 else None
+    return _Verdict.DOUBTFUL if signs > 1 else _Verdict.NONE
 
 
 def _agree(row: Floats, values: Floats) -> Bools:
@@ -150,16 +159,16 @@ def _is_average(row: Floats, parts: Floats, is_weight: Bools) -> Bools:
         return np.logical_or.reduce(_agree(row, means))
 
 
-def _settle(
-    verdicts: dict[int, _Verdict], rows: LabelledRows, is_closed: bool, totals: Totals
-) -> None:
+def _settle(verdicts: dict[int, _Verdict], rows: LabelledRows, last: int, totals: Totals) -> None:
     """Weak signs count only in a table whose last rows are summed up too."""
-    proven = {rows.labels[at] for at, verdict in verdicts.items() if verdict is _Verdict.TOTAL}
+    likely = {at for at, verdict in verdicts.items() if verdict >= _Verdict.TOTAL_IF_CLOSING}
+    # A row that repeats the one before is its twin, unless the table has subtotals like it.
+    usual = {rows.labels[at] for at in likely}
+    repeats = (at for at, verdict in verdicts.items() if verdict is _Verdict.TOTAL_OF_ONE)
+    likely.update(at for at in repeats if rows.labels[at] in usual)
+    is_closed = last in likely or last in totals.certain
     for place, verdict in verdicts.items():
-        if verdict is _Verdict.TOTAL_OF_ONE:
-            if is_closed and rows.labels[place] in proven:
-                totals.certain.add(place)
-        elif verdict is _Verdict.TOTAL or (verdict is _Verdict.TOTAL_IF_CLOSING and is_closed):
+        if verdict is _Verdict.TOTAL or (place in likely and is_closed):
             totals.certain.add(place)
-        else:
+        elif verdict in (_Verdict.DOUBTFUL, _Verdict.TOTAL_IF_CLOSING):
             totals.doubtful.add(place)
