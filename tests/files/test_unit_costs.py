@@ -86,6 +86,10 @@ def test_ways_to_say_25_per_mwh(header, row):
         ("No-load cost,c1 (GJ/MWh),c2 (GJ/MW²h),Fuel price ($/GJ)", "200,8,0.005,2"),
         ("a ($/h),b ($/kWh),c ($/kW²h)", "200,0.016,1e-8"),
         ("a,b ($/GWh),c ($/GW²h)", "200,16000,10000"),
+        (
+            "Heat input a (GJ/h),Heat input b (GJ/h),Heat input c (GJ/h),Fuel price ($/GJ)",
+            "100,8,0.005,2",
+        ),
         ("Cost c0,Cost c1,Cost c2", "200,16,0.01"),
         ("c0 ($/h),c1 ($/MWh),c2 ($/MW²h),Fuel price ($/GJ)", "200,16,0.01,2"),
         ("a (MBtu/h),b (MBtu/MWh),c (MBtu/MW²h)", "200,16,0.01"),

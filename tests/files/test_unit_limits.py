@@ -122,6 +122,17 @@ def test_ways_to_say_the_same_limits(read, header, row):
     assert read(header, row).loc[2].to_dict() == pytest.approx(limits)
 
 
+def test_a_header_of_two_rows_keeps_each_column_with_its_group(read):
+    table = read(
+        "Unit,Output (kW),,Heat rate (GJ/MWh),,Fuel,,Initial,",
+        ",Min,Max,At min,Incremental,Type,Price ($/GJ),Status,Hours",
+        "A,40000,100000,12,8,gas,2,0,5",
+    )
+    assert "in_service" not in table
+    found = table.loc[3, ["max_p_mw", "cp0_eur", "cp1_eur_per_mw"]].tolist()
+    assert found == pytest.approx([100, 2 * 40 * (12 - 8), 2 * 8])
+
+
 def test_zones_and_the_initial_output_may_be_in_kw(read):
     unit = read("Pmax (kW),P0 (kW),Zones (kW)", "900,500,250-500 kW").loc[2]
     assert (unit.initial_p_mw, json.loads(unit.prohibited_zones_mw)) == (0.5, [[0.25, 0.5]])

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, listing, warn
 from .columns import Column, Columns
 from .headings.measures import Measure, dimensions_of
-from .headings.vocabulary import CONSTANT, HEAT_RATES, RAMPS, ZONES
+from .headings.vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC, RAMPS, ZONES
 
 _LIMITS = ("min_p_mw", "max_p_mw", "rating")
 _SHARES = ("share", "percent", "percent/h")
@@ -20,7 +20,7 @@ def require_clear_powers(columns: Columns) -> None:
     """In a table that counts in kW or GW, a heading without a unit of measure may mean either."""
     powers = {n: c for n, c in columns.items() if _depends_on_power(n, columns)}
     foreign = [name for name, c in powers.items() if c.heading.measure.power not in ("", "mw")]
-    bare = [name for name, c in powers.items() if c.heading.measure == Measure()]
+    bare = [name for name, c in powers.items() if _leaves_the_power_open(c)]
     if foreign and bare and not set(_LIMITS).isdisjoint(foreign + bare):
         raise InputError(
             f"column {powers[foreign[0]].title!r} does not count in MW, so it is not clear what "
@@ -56,6 +56,11 @@ def _depends_on_power(name: str, columns: Columns) -> bool:
     if name == ZONES:
         return any(column.values)
     return bool(dimensions_of(column.heading.column)) and np.nan_to_num(column.values).any()
+
+
+def _leaves_the_power_open(column: Column) -> bool:
+    is_per_hour_only = column.heading.column in (LINEAR, QUADRATIC) and column.dimension == "heat"
+    return column.heading.measure == Measure() or is_per_hour_only
 
 
 def _whole(column: Column, columns: Columns) -> float:

@@ -48,8 +48,14 @@ _GENERAL_WORDS = frozenset(
     prohibited forbidden zone poz leistung kosten last""".split()  # noqa: SIM905
 )
 # Under a group about something else, these headings do not mean what they mean alone.
-_OTHER_MATTER = re.compile(r"emissi|\b(nox|sox|so2|co2|q)\b|reactive|voltage|start.?up|reserve")
-_VAGUE = re.compile(r"\w\d?|min(imum)?\.?|max(imum)?\.?|alpha|beta|gamma|cost|price")
+_OTHER_MATTER = re.compile(
+    r"emissi|\b(nox|sox|so2|co2|q)\b|reactive|voltage|start.?up|reserve"
+    r"|shut.?down|capital|invest|initial|\bagc\b"
+)
+_VAGUE = re.compile(
+    r"\w\d?|min(imum)?\.?|max(imum)?\.?|alpha|beta|gamma|cost|price"
+    r"|status|state|on(line)?|off(line)?|available|active"
+)
 
 
 class Part(NamedTuple):

@@ -38,6 +38,8 @@ def _find_constant(columns: Columns) -> str:
         for letter in _FORMULAS
         if letter in columns and columns[letter].dimension
     }
+    if all(letter in columns and columns[letter].dimension == "heat" for letter in _FORMULAS):
+        by_measure = set()  # Both bear the unit of measure of the whole polynomial.
     found = by_measure or _by_size(columns)
     if len(found) != 1:
         raise InputError(

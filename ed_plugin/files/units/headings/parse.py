@@ -117,6 +117,9 @@ def _with_measure(heading: Heading, text: str) -> Heading:
         return heading if _YES_OR_NO.fullmatch(key_of(text)) else heading._replace(measure=UNKNOWN)
     if not dimensions:
         return heading
+    if heading.holds == measure.dimension == "heat":
+        # In "Heat input b (GJ/h)", the unit of measure is that of the whole polynomial.
+        return heading._replace(measure=measure)
     holds = measure.dimension.partition("/")[0]
     holds = holds if holds in ("money", "heat") else ""
     # A price per kW is that of building the unit.
