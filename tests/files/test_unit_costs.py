@@ -137,6 +137,7 @@ def test_ways_to_say_one_curve_of_bands(header, row):
     [
         ("No-load heat (GJ/h),Incremental heat rate (GJ/MWh)", "160,8"),
         ("Heat rate at min (GJ/MWh),Incremental heat rate (GJ/MWh)", "12,8"),
+        ("No-load heat (GJ/h),Load point 1 (MW),Heat rate 1 (GJ/MWh)", "160,100,9.6"),
         ("Heat rate at min (GJ/MWh),Heat rate at max (GJ/MWh)", "12,9.6"),
     ],
 )

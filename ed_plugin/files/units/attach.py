@@ -120,9 +120,8 @@ def _described_units(table: pd.DataFrame) -> list[Unit]:
     if "in_service" not in table:
         return units_from_table(table)
     lacks_limits = table[["min_p_mw", "max_p_mw"]].isna().any(axis="columns")
-    lacks_terms = table.filter(COST_TERMS).isna().any(axis="columns") | (
-        "cp1_eur_per_mw" not in table
-    )
+    terms = table.filter(COST_TERMS)
+    lacks_terms = terms.isna().any(axis="columns") | terms.empty
     has_bands = table["fuels"].notna() if "fuels" in table else False
     is_described = ~lacks_limits & (~lacks_terms | has_bands)
     described = table[table["in_service"] | is_described].drop(columns="in_service")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,12 @@ class Columns(dict[str, Column]):
     def numbers(self, name: str, default: float = np.nan) -> Any:
         return self[name].values if name in self else np.full(len(self.labels), default)
 
+    def running(self, where: Bools) -> list[Hashable]:
+        """The labels of those rows whose unit is in service. Nothing is asked of the others."""
+        return list(compress(self.labels, where & self.numbers("in_service", True)))
+
     def faults(self, where: Bools, column: Column, message: str) -> Iterator[Finding]:
-        """A finding for each such row. Nothing is asked of a unit that is out of service."""
-        for row in np.flatnonzero(where & self.numbers("in_service", True)).tolist():
-            yield Finding(message, "row", self.labels[row], column.title)
+        return (Finding(message, "row", label, column.title) for label in self.running(where))
 
 
 def rivals(first: Column, second: Column, meaning: str) -> InputError:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, listing, warn
+from ...errors import Finding, InputError, listing, warn
 from .columns import Column, Columns
 from .headings.measures import Measure, dimensions_of
 from .headings.vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC, RAMPS, ZONES
@@ -44,6 +44,21 @@ def settle_limits(columns: Columns) -> None:
             columns.add(name, ramp)
 
 
+def require_one_row_a_unit(columns: Columns) -> None:
+    """Rows of one name whose ranges join up are the fuels or bands of one unit."""
+    if not {"name", "min_p_mw", "max_p_mw"} <= set(columns):
+        return
+    names, lowest, highest = (columns[name].values for name in ("name", "min_p_mw", "max_p_mw"))
+    for row in range(1, len(names)):
+        joins_up = lowest[row - 1] < highest[row - 1] == lowest[row] < highest[row]
+        if joins_up and names[row] and names[row] == names[row - 1]:
+            message = (
+                f"continues the range of {names[row]!r} in the row above; give a unit one row, "
+                "with its bands in the column fuels, or give the rows different names"
+            )
+            raise InputError(Finding(message, "row", columns.labels[row]))
+
+
 def _depends_on_power(name: str, columns: Columns) -> bool:
     column = columns[name]
     if column.heading.column in _SAME_IN_KW:
@@ -68,9 +83,8 @@ def _whole(column: Column, columns: Columns) -> float:
     if column.dimension == "share":
         return 1.0
     if column.heading.column == "load_point":
-        return (
-            100.0 if any((band.values > 2).any() for band in columns.bands("load_point")) else 1.0
-        )
+        are_percent = any((band.values > 2).any() for band in columns.bands("load_point"))
+        return 100.0 if are_percent else 1.0
     if 0 < np.nan_to_num(column.values).max(initial=0) <= column.heading.measure.factor:
         raise InputError(
             f"no value in column {column.title!r} is above 1, so they may be fractions or "

@@ -22,7 +22,7 @@ from .headings.match import fit_to_header, match_columns
 from .headings.parse import read_heading
 from .headings.vocabulary import COLUMNS, TEXT_COLUMNS, ZONES
 from .layout import heading_fits, join_continued_rows, takes_ranges
-from .limits import require_clear_powers, settle_limits
+from .limits import require_clear_powers, require_one_row_a_unit, settle_limits
 
 MAX_MB = 10
 
@@ -125,6 +125,7 @@ def _clean(
     columns = read_columns(table, headings, decimal)
     require_clear_powers(columns)
     settle_limits(columns)
+    require_one_row_a_unit(columns)
     name_the_letters(columns, constant_term)
     settle_costs(columns)
     clean = {name: columns[name].values for name in COLUMNS if name in columns}

@@ -30,17 +30,18 @@ class LoadPoint(NamedTuple):
     incremental: float
 
 
-def lacks_increments(points: Sequence[LoadPoint]) -> bool:
-    """Whether there is one average heat rate, and 0 or nothing for every incremental one."""
+def lacks_increments(points: Sequence[LoadPoint], no_load: float) -> bool:
+    """Whether there is one average heat rate, and 0 or nothing for all the rest."""
     averages = [point.average for point in points if point.average > 0]
-    return len(averages) == 1 and not any(point.incremental > 0 for point in points)
+    has_more = no_load > 0 or any(point.incremental > 0 for point in points)
+    return len(averages) == 1 and not has_more
 
 
 def heat_bands(
     points: Sequence[LoadPoint], no_load: float, lowest: float, highest: float
 ) -> tuple[Piece, ...]:
     """The heat from the unit's `lowest` to its `highest` output. What is not given is NaN."""
-    if lacks_increments(points):
+    if lacks_increments(points, no_load):
         average = next(point.average for point in points if point.average > 0)
         return (Piece(-math.inf, math.inf, 0.0, average),)
     corners = _corners(points, no_load)

@@ -120,7 +120,7 @@ def _settle_with_fuel(columns: Columns, curves: list[Curve], source: Column) -> 
     raise_errors(
         f for part in parts for f in columns.faults(np.isnan(part.values), part, "is empty")
     )
-    extras = zip(columns.numbers(CONSTANT, 0.0), columns.numbers("vom", 0.0), strict=True)
+    extras = np.column_stack([columns.numbers(name, 0.0) for name in (CONSTANT, "vom")]).tolist()
     curves = [
         tuple(piece._replace(a=piece.a + no_load, b=piece.b + vom) for piece in curve)
         for curve, (no_load, vom) in zip(curves, extras, strict=True)

@@ -38,36 +38,40 @@ def heat_columns(columns: Columns) -> list[str]:
 def fuel_costs(columns: Columns) -> list[Curve]:
     """Take the heat and its price out of `columns`, and give each row's cost of fuel."""
     names = heat_columns(columns)
-    if "e_eur" in names and not columns["e_eur"].dimension:
-        raise InputError(
-            f"column {columns['e_eur'].title!r} may hold heat or money; give its unit of measure"
-        )
-    if names == ["e_eur"]:
-        raise InputError(
-            f"column {columns['e_eur'].title!r} holds heat, but the other terms do not"
-        )
-    for column in (columns[name] for name in (*names, "fuel_price")):
-        if np.isinf(column.values).any():
-            row = columns.labels[int(np.isinf(column.values).argmax())]
-            raise InputError(Finding("must be a finite number", "row", row, column.title))
+    _require_usable(columns, names)
     in_common_units(columns, names)
     price = columns.pop("fuel_price")
     if "e_eur" in names:
         columns["e_eur"] = columns["e_eur"].times(price.values)
+        names.remove("e_eur")
     heat = Columns(columns.labels)
-    for name in dict.fromkeys([*names, "average_heat_rate"]):
-        if name in columns and name != "e_eur":
-            heat[name] = columns.pop(name)
+    heat.update({name: columns.pop(name) for name in names or ["average_heat_rate"]})
     burns, is_blank = _what_is_given(heat)
     is_unpriced = np.isnan(price.values)
     faults = [*columns.faults(burns & is_unpriced, price, "the fuel price is missing")]
+    # A heat rate of 0 needs no price, and a price of 0 no heat rate.
     is_free = (price.values == 0) | (~burns & (is_unpriced | ~is_blank))
     curves = _heat_curves(heat, columns, ~is_free & ~is_unpriced, faults)
     curves = [_FREE if free else curve for free, curve in zip(is_free, curves, strict=True)]
     raise_errors([*faults, *_implausible(curves, heat, columns)])
-    if rows := [fault.index for fault in columns.faults(is_blank & is_unpriced, price, "")]:
+    if rows := columns.running(is_blank & is_unpriced):
         warn(f"Row {listing(rows)}: with neither a heat rate nor a fuel price, the fuel is free.")
     return list(map(_priced, curves, np.where(is_free, 0.0, price.values).tolist()))
+
+
+def _require_usable(columns: Columns, heat_names: list[str]) -> None:
+    if "e_eur" in heat_names:
+        ripple = columns["e_eur"]
+        if not ripple.dimension:
+            raise InputError(
+                f"column {ripple.title!r} may hold heat or money; give its unit of measure"
+            )
+        if len(heat_names) == 1:
+            raise InputError(f"column {ripple.title!r} holds heat, but the other terms do not")
+    for column in (columns[name] for name in (*heat_names, "fuel_price")):
+        if np.isinf(column.values).any():
+            row = columns.labels[int(np.isinf(column.values).argmax())]
+            raise InputError(Finding("must be a finite number", "row", row, column.title))
 
 
 def _what_is_given(heat: Columns) -> tuple[Bools, Bools]:
@@ -121,7 +125,7 @@ def _banded_curves(
         except BandError as error:
             if in_service[row]:
                 faults.append(Finding(str(error), "row", columns.labels[row]))
-        if lacks_increments(points):
+        if lacks_increments(points, no_load[row]):
             constant.append(columns.labels[row])
     if constant:
         warn(

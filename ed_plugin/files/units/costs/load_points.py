@@ -28,6 +28,8 @@ def are_banded(heat: Columns) -> bool:
 def load_points(heat: Columns, columns: Columns) -> Floats:
     """For each row and load point: the output, the average and the incremental heat rate."""
     outputs = columns.bands("load_point")
+    if outputs and not outputs[-1].dimension:
+        _require_no_percentages(outputs, columns)
     points = _numbered(outputs, heat, columns) if outputs else _at_the_limits(heat, columns)
     placed = [column.title for point in points for column in point[1:] if column]
     unplaced = [c.title for name, c in heat.items() if name != CONSTANT and c.title not in placed]
@@ -40,6 +42,15 @@ def load_points(heat: Columns, columns: Columns) -> Floats:
     empty = np.full(len(columns.labels), np.nan)
     values = [[column.values if column else empty for column in point] for point in points]
     return np.transpose(values, (2, 0, 1))
+
+
+def _require_no_percentages(outputs: list[Column], columns: Columns) -> None:
+    ends = np.nan_to_num([output.values for output in outputs]).max(axis=0)
+    if set(ends.tolist()) <= {0, 100} and (columns.numbers("max_p_mw")[ends > 0] < 100).any():
+        raise InputError(
+            f"the load points, such as {outputs[-1].title!r}, end at 100 and may be percentages; "
+            "write (MW) or (%) in their headings"
+        )
 
 
 def _at_the_limits(heat: Columns, columns: Columns) -> list[_Point]:

@@ -92,7 +92,7 @@ def _what_it_may_hold(words: str, cells: Sequence[Cell], present: Collection[str
     if _CONSTRAINT.search(words):
         return "a constraint"
     values = [_as_text(cell) for cell in cells if not is_blank(cell)]
-    if _MULTIPLIER.search(words) and not (_changes_nothing(values) or holds_dates(cells)):
+    if _MULTIPLIER.search(words) and not (_changes_nothing(words, values) or holds_dates(cells)):
         return "a factor on the units' limits or costs"
     if not any(map(_is_amount, values)):
         return None
@@ -159,8 +159,8 @@ def _is_amount(text: str) -> bool:
     return text in _ONES or (text not in _ZEROS and bool(re.match(r"[-+$€£.,\s]*\d", text)))
 
 
-def _changes_nothing(values: list[str]) -> bool:
+def _changes_nothing(words: str, values: list[str]) -> bool:
     """Whether factors are all 1, or are no factors but the units' names or running numbers."""
-    is_running_number = values == [str(number + 1) for number in range(len(values))]
+    is_running_number = words == "units" and values == [str(n + 1) for n in range(len(values))]
     are_names = not any(value in _ZEROS or _is_amount(value) for value in values)
     return set(values) <= _ONES or is_running_number or are_names
