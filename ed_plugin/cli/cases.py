@@ -64,7 +64,7 @@ def _list(terminal: Terminal, chosen: list[BundledCase]) -> None:
 
 
 def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
-    from ..files.sheets.write import csv_bytes, excel_bytes
+    from ..files.sheets.write import csv_bytes, write_workbook
 
     ending = ending_of(path, "a case")
     check_writable(path)
@@ -73,7 +73,10 @@ def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
         terminal.note(f"Wrote {path}. Next: ed-plugin run {path}")
         return
     table = _units_of_grid(case) if case.grid else load_units(case.name)
-    write_atomically(path, csv_bytes(table) if ending == ".csv" else excel_bytes({"units": table}))
+    if ending == ".csv":
+        write_atomically(path, csv_bytes(table))
+    else:
+        write_workbook(path, {"units": table})
     if case.loss_coefficients:
         terminal.warn("A unit table holds no loss coefficients; a .json export keeps them.")
     usage = f"{case.name} --units {path}" if case.grid else f"{path} --demand {case.demand_mw:g}"

@@ -18,6 +18,7 @@ from rich.text import Text
 
 from ..errors import DispatchError, DispatchWarning, Finding, InputError
 from ..model.options import Callback, Progress
+from ..model.results.text import encodable
 
 if TYPE_CHECKING:
     from ..report.dispatch_views import View
@@ -59,9 +60,9 @@ class Terminal:
             self.print("")
 
     def print_json(self, record: Mapping[str, Any]) -> None:
-        from ..files.results import json_text
+        from ..files.results import dump_json
 
-        sys.stdout.write(json_text(record))
+        dump_json(record, sys.stdout)
         sys.stdout.flush()
 
     def note(self, message: str, label: str = "", style: str = "") -> None:
@@ -126,7 +127,7 @@ class _OwnLog(logging.Handler):
 
 
 def _text(text: str, style: str = "") -> Text:
-    return Text(_CONTROL.sub(" ", text), style)
+    return Text(_CONTROL.sub(" ", encodable(text)), style)
 
 
 def _state(progress: Progress) -> str:

@@ -14,10 +14,16 @@ from ..errors import InputError
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Put `content` at `path`. After any failure, what was there before is still there."""
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only if the block ends without an error."""
     with _draft(path) as (draft, target):
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
+        yield draft
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)

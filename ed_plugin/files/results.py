@@ -2,44 +2,65 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
-import math
 import platform
 from collections.abc import Mapping
-from enum import Enum
 from importlib.metadata import version
-from typing import Any
+from itertools import islice
+from pathlib import Path
+from typing import Any, Protocol, TextIO, runtime_checkable
 
-import numpy as np
 import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.schedule import ScheduleResult
-from .atomic_write import write_atomically
+from .atomic_write import replacing, write_atomically
 from .decoding import FilePath, as_path
 from .endings import ending_of
-from .sheets.write import csv_bytes, excel_bytes
+from .json_values import plain
+from .schedule_tables import name_tables, named_outputs, step_tables, steps_with_names
+from .sheets.write import csv_bytes, write_workbook
 
 FORMAT_VERSION = 1
 
+_FORMAT = {"format_version": FORMAT_VERSION}
+# What the rows of a study are, by the name of its index.
+_STUDIES = {"scenario": "scenarios", "seed": "trials"}
 _LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba")
 
 
-def write_results(result: DispatchResult | ScheduleResult, path: FilePath) -> None:
-    """Write a result to a file, whole or not at all.
+@runtime_checkable
+class Trials(Protocol):
+    """A `TrialsResult`, which is defined in a layer above this one."""
 
-    The ending chooses the format: .json and .xlsx hold everything, .csv the units of a dispatch
-    or the steps of a schedule.
+    @property
+    def trials(self) -> pd.DataFrame: ...
+
+
+def write_results(
+    result: DispatchResult | ScheduleResult | Trials | pd.DataFrame, path: FilePath
+) -> None:
+    """Write a dispatch, a schedule, scenarios or trials to a file, whole or not at all.
+
+    The ending chooses the format: .json and .xlsx hold everything, .csv the units of a dispatch,
+    the steps of a schedule, or the table of scenarios or trials.
     """
     path = as_path(path)
-    if isinstance(result, ScheduleResult):
-        write_atomically(path, _schedule_content(result, ending_of(path, "results")))
+    if isinstance(result, Trials):
+        result = result.trials
+    if isinstance(result, DispatchResult):
+        _write_dispatch(result, path, ending_of(path, "results"))
+    elif isinstance(result, ScheduleResult):
+        _write_schedule(result, path, ending_of(path, "results"))
+    elif isinstance(result, pd.DataFrame) and result.index.name in _STUDIES:
+        _write_study(result, path, ending_of(path, "results"))
     else:
-        require_result(result)
-        write_atomically(path, _dispatch_content(result, ending_of(path, "results")))
+        raise InputError(
+            "expected a DispatchResult, a ScheduleResult, a TrialsResult or the table of "
+            f"run_scenarios, not a {type(result).__name__}"
+        )
 
 
 def require_result(result: object) -> None:
@@ -47,10 +68,12 @@ def require_result(result: object) -> None:
         raise InputError(f"expected a DispatchResult, not a {type(result).__name__}")
 
 
-def json_text(record: Mapping[str, Any]) -> str:
+def dump_json(record: Mapping[str, Any], file: TextIO) -> None:
     """Strict JSON with the format's version. Tables become lists of objects, NaN becomes null."""
-    content = plain({"format_version": FORMAT_VERSION, **record})
-    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+    pieces = json.JSONEncoder(indent=2, allow_nan=False).iterencode(plain({**_FORMAT, **record}))
+    while batch := "".join(islice(pieces, 10_000)):  # A write for each piece would be slow.
+        file.write(batch)
+    file.write("\n")
 
 
 def result_record(result: DispatchResult) -> dict[str, Any]:
@@ -66,7 +89,7 @@ def result_record(result: DispatchResult) -> dict[str, Any]:
 
 def schedule_record(result: ScheduleResult) -> dict[str, Any]:
     context = {"findings": result.findings, "options": result.options, "versions": versions()}
-    return _schedule_totals(result) | _schedule_tables(result) | context
+    return _schedule_totals(result) | step_tables(result) | context | name_tables(result)
 
 
 def validation_record(validation: Validation) -> dict[str, Any]:
@@ -82,27 +105,6 @@ def totals(result: DispatchResult) -> dict[str, Any]:
 def versions() -> dict[str, str]:
     own = {"ed-plugin": __version__, "python": platform.python_version()}
     return own | {name: version(name) for name in _LIBRARIES}
-
-
-def plain(value: Any) -> Any:
-    """The value in JSON's own types."""
-    if isinstance(value, Enum):
-        return value.value
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, np.ndarray | np.generic | pd.Series):
-        return plain(value.tolist())
-    if dataclasses.is_dataclass(value):
-        return plain(
-            {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        )
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
-        return None
-    return value if isinstance(value, str | int | float) else str(value)
 
 
 def _verdict(validation: Validation) -> dict[str, Any]:
@@ -126,54 +128,47 @@ def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:
     return {name: getattr(result, name) for name in shown}
 
 
-def _schedule_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
-    """Each with `step` first. Times are text, which keeps their offset from UTC."""
-    outputs = [
-        table.set_axis([f"{name}_{et}_{element}" for et, element in table.columns], axis=1)
-        for name, table in (("p_mw", result.p_mw), ("q_mvar", result.q_mvar))
-    ]
-    parts = {
-        "steps": [result.steps, *outputs, result.e_mwh.add_prefix("e_mwh_storage_")],
-        "prices": [result.lam_p.add_prefix("lam_p_bus_")],
-        "voltages": [result.vm_pu.add_prefix("vm_pu_bus_")],
-    }
-    step = pd.DataFrame({"step": plain(result.steps.index.tolist())})
-    return {
-        name: pd.concat([step, *(table.reset_index(drop=True) for table in tables)], axis=1)
-        for name, tables in parts.items()
-    }
-
-
-def _dispatch_content(result: DispatchResult, ending: str) -> bytes:
+def _write_dispatch(result: DispatchResult, path: Path, ending: str) -> None:
     if ending == ".json":
-        return json_text(result_record(result)).encode()
-    if ending == ".csv":
-        status = str(result.status)
-        return csv_bytes(result.units.assign(status=status, format_version=FORMAT_VERSION))
-    summary = {**totals(result), "verdict": result.validation.verdict}
-    return _workbook(result, summary, _tables(result))
+        _write_json(path, result_record(result))
+    elif ending == ".csv":
+        write_atomically(path, csv_bytes(result.units.assign(status=str(result.status), **_FORMAT)))
+    else:
+        summary = {**totals(result), "verdict": result.validation.verdict, **result.options}
+        write_workbook(path, _summary(summary) | _tables(result) | _findings(result))
 
 
-def _schedule_content(result: ScheduleResult, ending: str) -> bytes:
+def _write_schedule(result: ScheduleResult, path: Path, ending: str) -> None:
     if ending == ".json":
-        return json_text(schedule_record(result)).encode()
-    tables = _schedule_tables(result)
-    if ending == ".csv":
-        return csv_bytes(tables["steps"].assign(format_version=FORMAT_VERSION))
-    return _workbook(result, _schedule_totals(result), tables)
+        _write_json(path, schedule_record(result))
+    elif ending == ".csv":
+        write_atomically(path, csv_bytes(steps_with_names(result, _FORMAT)))
+    else:
+        summary = _summary(_schedule_totals(result) | result.options)
+        names = name_tables(result) | {"outputs": named_outputs(result)}
+        write_workbook(path, summary | step_tables(result) | _findings(result) | names)
 
 
-def _workbook(
-    result: DispatchResult | ScheduleResult,
-    summary: dict[str, Any],
-    tables: dict[str, pd.DataFrame],
-) -> bytes:
-    summary = plain({**summary, **result.options, **versions(), "format_version": FORMAT_VERSION})
-    rows = [(k, json.dumps(v) if isinstance(v, dict) else v) for k, v in summary.items()]
-    return excel_bytes(
-        {
-            "summary": pd.DataFrame(rows, columns=["quantity", "value"]),
-            **tables,
-            "findings": pd.DataFrame({"finding": list(map(str, result.findings))}),
-        }
-    )
+def _write_study(table: pd.DataFrame, path: Path, ending: str) -> None:
+    name, rows = _STUDIES[table.index.name], table.reset_index()
+    if ending == ".json":
+        _write_json(path, {name: rows, "versions": versions()})
+    elif ending == ".csv":
+        write_atomically(path, csv_bytes(rows.assign(**_FORMAT)))
+    else:
+        write_workbook(path, {name: rows} | _summary({}))
+
+
+def _write_json(path: Path, record: Mapping[str, Any]) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        dump_json(record, file)
+
+
+def _summary(figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    figures = plain(figures | versions() | _FORMAT)
+    rows = [(k, json.dumps(v) if isinstance(v, dict) else v) for k, v in figures.items()]
+    return {"summary": pd.DataFrame(rows, columns=["quantity", "value"])}
+
+
+def _findings(result: DispatchResult | ScheduleResult) -> dict[str, pd.DataFrame]:
+    return {"findings": pd.DataFrame({"finding": list(map(str, result.findings))}, dtype=object)}

@@ -93,13 +93,6 @@ class Unit:
         return np.array([unit_cost(curve, 0, float(p)) for p in p_mw])
 
 
-def name_text(name: object) -> str:
-    """A name as results show it. One empty cell makes pandas turn the name 7 into 7.0."""
-    if name is None:
-        return ""
-    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
-
-
 def label(et: str, element: int, name: str) -> str:
     """How messages name an element. A table's unit goes by its name alone, if it has one."""
     if et == "unit" and name:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,6 +14,7 @@ import pandas as pd
 from ..errors import DispatchError
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.summary import format_amount
+from ..model.results.text import shortened
 
 HEADLINES = {
     "optimal": "Optimal dispatch",
@@ -48,6 +50,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "bus": str,
     "gap": "{:.1e}".format,
 }
+_LONGEST_NAME = 200
 _UNIT_COLUMNS = ("et", "name", "p_mw", "q_mvar", "vm_pu", "cost", "marginal_cost", "held_by")
 _MORE_UNIT_COLUMNS = ("min_p_mw", "max_p_mw", "penalty_factor")
 
@@ -137,9 +140,15 @@ def by_loading(branches: pd.DataFrame) -> pd.DataFrame:
 
 
 def unit_labels(table: pd.DataFrame) -> list[str]:
-    """The name of each row's element, or else its table and index."""
-    rows = zip(table["name"], table["et"], table["element"], strict=True)
-    return [_text(name) or f"{et} {element}" for name, et, element in rows]
+    """The name of each row's element. Its table and index stand in, or tell namesakes apart."""
+    names = [_name(name) for name in table["name"]]
+    counts, labels = Counter(names), []
+    for name, et, element in zip(names, table["et"], table["element"], strict=True):
+        if not name:
+            labels.append(f"{et} {element}")
+        else:
+            labels.append(name if counts[name] == 1 else f"{name} ({et} {element})")
+    return labels
 
 
 def pairs_view(title: str, pairs: Mapping[str, Any]) -> View:
@@ -147,17 +156,20 @@ def pairs_view(title: str, pairs: Mapping[str, Any]) -> View:
 
 
 def _texts(name: str, values: list[Any]) -> list[str]:
+    if name == "name":
+        return [_name(value) for value in values]
     numbers = [abs(x) for x in values if isinstance(x, float) and math.isfinite(x)]
     largest = max(numbers, default=0.0)
     # One number of decimals for the column, enough for grids of a few kW.
     decimals = 2 if largest >= 1 or largest < 1e-7 else 3 - math.floor(math.log10(largest))
     fixed = _FORMATS.get(name, lambda x: f"{round(x, decimals) + 0.0:,.{decimals}f}")
     return [
-        (fixed(x) if math.isfinite(x) else "")
-        if isinstance(x, Real) and name != "name"
-        else _text(x)
-        for x in values
+        (fixed(x) if math.isfinite(x) else "") if isinstance(x, Real) else _text(x) for x in values
     ]
+
+
+def _name(value: Any) -> str:
+    return shortened(_text(value).strip(), _LONGEST_NAME)
 
 
 def _text(value: Any) -> str:

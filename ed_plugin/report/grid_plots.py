@@ -73,8 +73,9 @@ def plot_prices(result: DispatchResult, net: Net, ax: Axes | None = None) -> Axe
         dots.set_clim(prices.min() - 1, prices.max() + 1)
     ax.figure.colorbar(dots, ax=ax, label="Price per MWh", shrink=0.8, format="%.5g")
     if len(prices) <= _MOST_BUS_LABELS:
-        for bus in prices.index:
-            ax.annotate(str(bus), grid.buses[bus], (7, 5), textcoords="offset points", fontsize=8)
+        for bus, name in result.prices.loc[prices.index, "bus_name"].items():
+            text = f"{bus} ({as_label(name)})" if name else str(bus)
+            ax.annotate(text, grid.buses[bus], (7, 5), textcoords="offset points", fontsize=8)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     legend_above(ax)

@@ -14,7 +14,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..files.results import plain, versions
+from ..files.json_values import plain
+from ..files.results import versions
+from ..model.results.text import without_controls
 from .dispatch_views import pairs_view
 from .style import SIZE
 
@@ -54,4 +56,4 @@ def render_page(options: Mapping[str, Any], **content: Any) -> bytes:
     )
     record = [pairs_view("Options", plain(options)), pairs_view("Versions", versions())]
     page = environment.get_template("page.html").render(record=record, **content)
-    return page.encode(errors="replace")
+    return without_controls(page).encode()

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..model.arrays import Floats
 from ..model.results.schedule import ScheduleResult
 from ..model.units import signs
+from .dispatch_views import unit_labels
 from .schedule_views import step_labels
 from .style import BLUE, GREY, INK, PALE, PALETTE, RED, as_label, framed, legend_above
 
@@ -53,8 +54,9 @@ def plot_energies(result: ScheduleResult, ax: Axes) -> None:
 
 
 def _name(result: ScheduleResult, place: int) -> str:
-    unit = result._units[place]
-    return as_label(unit.name.lstrip("_") or f"{unit.et} {unit.element}")
+    # A legend leaves out what begins with an underscore.
+    names = result.unit_names.str.lstrip("_")
+    return as_label(unit_labels(names.reset_index())[place])
 
 
 def _corners(values: Floats) -> tuple[Floats, Floats]:

@@ -29,16 +29,22 @@ def figures(result: ScheduleResult) -> dict[str, str]:
 
 
 def units_view(result: ScheduleResult) -> View:
-    p_mw, units = result.p_mw, result._units
+    p_mw = result.p_mw
     columns = {
-        "et": [unit.et for unit in units],
-        "element": [unit.element for unit in units],
-        "name": [unit.name for unit in units],
         "energy_mwh": p_mw.sum().to_numpy() * result.step_h,
         "lowest_mw": p_mw.min().to_numpy(),
         "highest_mw": p_mw.max().to_numpy(),
     }
-    return View.of("Units", pd.DataFrame(columns))
+    return View.of("Units", result.unit_names.reset_index().assign(**columns))
+
+
+def buses_view(result: ScheduleResult) -> View:
+    columns = {
+        "mean_price": result.lam_p.mean().to_numpy(),
+        "lowest_price": result.lam_p.min().to_numpy(),
+        "highest_price": result.lam_p.max().to_numpy(),
+    }
+    return View.of("Prices per MWh", result.bus_names.reset_index().assign(**columns))
 
 
 def steps_view(result: ScheduleResult) -> View:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
+from ..model.results.text import shortened, without_controls
+
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 INK, GREY, PALE = "#1c2733", "#8793a0", "#dbe2e9"
 PALETTE = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", INK, GREY)
@@ -36,5 +38,5 @@ def say_empty(ax: Axes, reason: str) -> Axes:
 
 def as_label(name: str) -> str:
     """A user's text, short enough for an axis and safe from being typeset as a formula."""
-    short = name if len(name) <= _LONGEST_LABEL else f"{name[:15]}…{name[-14:]}"
-    return short.replace("$", r"\$")
+    one_line = without_controls(name).replace("\n", " ").replace("\t", " ")
+    return shortened(one_line, _LONGEST_LABEL).replace("$", r"\$")

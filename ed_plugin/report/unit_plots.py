@@ -62,7 +62,7 @@ def plot_cost_curves(
     labels = unit_labels(result.units)
     spans = _spans(result)
     chosen = [units] if isinstance(units, str | int) else units
-    positions = _dearest(result) if chosen is None else [_position(x, labels) for x in chosen]
+    positions = _dearest(result) if chosen is None else [_position(x, result) for x in chosen]
     ax = framed(ax, "Output (MW)", "Cost per hour")
     dots = []
     for k, colour in zip(positions, cycle(PALETTE)):
@@ -138,9 +138,11 @@ def _name_ticks(ax: Axes, names: list[str]) -> None:
     ax.set_xticks(range(len(names)), names, rotation=0 if fits else 90, fontsize=9 if fits else 8)
 
 
-def _position(unit: str | int, labels: list[str]) -> int:
-    if unit in labels:
-        return labels.index(str(unit))
+def _position(unit: str | int, result: DispatchResult) -> int:
+    labels = unit_labels(result.units)
+    for names in (labels, result.units["name"].tolist()):
+        if unit != "" and unit in names:
+            return names.index(str(unit))
     if unit in range(len(labels)):
         return int(unit)
     raise InputError(f"{unit!r} is neither a unit's name nor a position below {len(labels)}")

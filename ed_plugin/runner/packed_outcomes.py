@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import TypeAlias
 
@@ -14,6 +14,7 @@ import pandas as pd
 from ..errors import Finding
 from ..grid.data.stored_format import Key
 from ..model.arrays import Floats
+from ..model.results.text import heading
 from .outcomes import SUMMARY_COLUMNS, UNSOLVED, Outcome
 
 # The result of one task: named arrays of numbers or text, with a row for each dispatch.
@@ -62,15 +63,14 @@ def unit_outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw"
     return np.where(np.isin(stacked(parts, "status"), UNSOLVED)[:, None], np.nan, np.vstack(blocks))
 
 
-def tidy_table(parts: Sequence[Part], index: pd.Index) -> pd.DataFrame:
-    """The summary, and a column for each unit's output."""
+def tidy_table(
+    parts: Sequence[Part], index: pd.Index, names_of: Callable[[Key], Sequence[str]]
+) -> pd.DataFrame:
+    """The summary, each unit's output, and its name in each row if it has one in any."""
     units = sorted(units_in(parts))
-    p_mw = pd.DataFrame(unit_outputs(parts, units), index, [output_heading(key) for key in units])
-    return pd.concat((summary_table(parts, index), p_mw), axis=1)
-
-
-def output_heading(key: Key) -> str:
-    return f"p_mw_{key[0]}_{key[1]}"
+    p_mw = pd.DataFrame(unit_outputs(parts, units), index, [heading("p_mw", key) for key in units])
+    names = {heading("name", key): by_row for key in units if any(by_row := names_of(key))}
+    return pd.concat((summary_table(parts, index), p_mw, pd.DataFrame(names, index)), axis=1)
 
 
 def findings_in(parts: Sequence[Part]) -> list[Finding]:

@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import Finding, InputError, raise_errors, warn_about
 from ..grid.data import stored_format
 from ..grid.data.checks import shape_findings
-from ..grid.data.columns import Net, require_net
+from ..grid.data.columns import Net, require_net, shown_names
 from ..grid.data.profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.read_and_check import read_and_check
@@ -226,6 +226,8 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         findings=tuple(findings),
         options=record,
         _units=tuple(units),
+        unit_names=pd.Series([unit.name for unit in units], columns, object, "name"),
+        bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),
     )
 
 

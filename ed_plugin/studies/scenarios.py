@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -14,7 +15,7 @@ import pandas as pd
 
 from ..errors import Finding, InputError, raise_errors, warn_about
 from ..grid.data.checks import shape_findings
-from ..grid.data.columns import Net, require_net
+from ..grid.data.columns import Net, name_of, require_net
 from ..grid.data.profiles import target_faults
 from ..grid.loadflow.internals import working_copy
 from ..model.options import Options
@@ -49,7 +50,8 @@ def run_scenarios(
     Returns:
         A row for each scenario: `status`, `cost`, `lower_bound`, `demand_mw`, `loss_mw`,
         `unserved_mw`, `price`, `cause`, and a column such as `p_mw_gen_0` for each unit.
-        A scenario without a dispatch carries NaN and its cause.
+        Then comes `name_gen_0` for each unit that has a name. A scenario without a dispatch
+        carries NaN and its cause.
     """
     runner = Runner(workers, executor, checkpoint, progress)
     chosen = study_options(options, run_scenarios)
@@ -67,7 +69,9 @@ def run_scenarios(
     with runner.start((net, variations), chosen, len(variations), "scenario") as gather:
         tasks = (partial(_dispatch_each, net, batch, chosen) for batch in batches(variations))
         parts = gather(dict(enumerate(tasks)))
-    table = tidy_table(parts, pd.Index(list(scenarios), name="scenario", tupleize_cols=False))
+    index = pd.Index(list(scenarios), name="scenario", tupleize_cols=False)
+    varied = [ChainMap(tables, net) for tables in variations]
+    table = tidy_table(parts, index, lambda key: [name_of(one, *key) for one in varied])
     warn_about([*findings_in(parts), *trouble_findings(table, "scenario")])
     return table
 

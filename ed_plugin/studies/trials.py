@@ -19,8 +19,10 @@ from ..dispatch.unit_table import dispatch_table
 from ..errors import ConvergenceError, DispatchWarning, InputError, raise_errors, warn_about
 from ..files.decoding import FilePath
 from ..files.units.read import as_unit_table
+from ..files.units.to_units import units_from_table
 from ..grid.data.checks import shape_findings
-from ..grid.data.columns import Net, require_net
+from ..grid.data.columns import Net, name_of, require_net
+from ..grid.data.stored_format import Key
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult
 from ..model.results.summary import Summarised, format_amount
@@ -86,6 +88,7 @@ class TrialsResult(Summarised):
 def repeat(
     solve: Callable[[Options], DispatchResult],
     inputs: Any,
+    name: Callable[[Key], str],
     seeds: Any,
     options: Options,
     runner: Runner,
@@ -95,7 +98,7 @@ def repeat(
     with runner.start((inputs, seeds), options, len(seeds), "trial") as gather:
         tasks = (partial(_try_each, solve, batch, options) for batch in batches(seeds))
         parts = gather(dict(enumerate(tasks)))
-    table = tidy_table(parts, pd.Index(seeds, name="seed"))
+    table = tidy_table(parts, pd.Index(seeds, name="seed"), lambda key: [name(key)] * len(seeds))
     table.insert(len(SUMMARY_COLUMNS) - 1, "evaluations", stacked(parts, "evaluations"))
     warn_about([*findings_in(parts), *trouble_findings(table, "trial")])
     return TrialsResult(table)
@@ -158,10 +161,13 @@ def run_trials(
         raise_errors(shape_findings(net))
         chosen = study_options(options, run_trials)
         net = portable(net, chosen)
-        return repeat(partial(dispatch, net, write=False), net, seeds, chosen, runner)
+        solve = partial(dispatch, net, write=False)
+        return repeat(solve, net, lambda key: name_of(net, *key), seeds, chosen, runner)
     table, losses = as_unit_table(net), "none" if loss_coefficients is None else "kron"
     if demand_mw is None:
         raise InputError("a unit table needs demand_mw")
     chosen = study_options({"losses": losses} | options, run_trials)
     solve = partial(dispatch_table, table, demand_mw, loss_coefficients=loss_coefficients)
-    return repeat(solve, (table, demand_mw, loss_coefficients), seeds, chosen, runner)
+    names = {(unit.et, unit.element): unit.name for unit in units_from_table(table)}
+    inputs = (table, demand_mw, loss_coefficients)
+    return repeat(solve, inputs, lambda key: names[key], seeds, chosen, runner)

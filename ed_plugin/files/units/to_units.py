@@ -12,8 +12,9 @@ import pandas as pd
 from ...errors import Finding, InputError, raise_errors
 from ...model.curves import Piece
 from ...model.options import is_number
+from ...model.results.text import name_text
 from ...model.unit_checks import COST_TERMS, Fault, parse_fuels, parse_zones, unit_faults
-from ...model.units import UNIT_TABLES, Unit, name_text
+from ...model.units import UNIT_TABLES, Unit
 
 _RIPPLE = ("e_eur", "f_per_mw")
 _ZERO_WHEN_OFF = ("min_p_mw", "max_p_mw", *COST_TERMS)

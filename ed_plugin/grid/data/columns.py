@@ -13,7 +13,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ...model.arrays import Bools, Floats, Ints
-from ...model.units import Unit, name_text
+from ...model.results.text import name_text
+from ...model.units import Unit
 
 # A pandapowerNet: a dict of DataFrames that has no types to check against.
 Net: TypeAlias = Any
@@ -73,7 +74,8 @@ def shown_names(table: pd.DataFrame) -> list[str]:
 
 
 def name_of(net: Net, et: str, element: int) -> str:
-    name = net[et].at[element, "name"] if "name" in net[et].columns else None
+    """Empty if the element has no name, or does not exist."""
+    name = net[et]["name"].get(element) if "name" in net[et] else None
     return "" if is_absent(name) else name_text(name)
 
 

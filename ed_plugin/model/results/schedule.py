@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScheduleResult(Summarised):
-    """A validated dispatch for each step. Every table has the index of the profiles.
+    """A validated dispatch for each step. The tables of figures have the index of the profiles.
 
     Attributes:
         status: "optimal", "feasible", "violated", or "incomplete" if a step has no dispatch.
@@ -34,6 +34,8 @@ class ScheduleResult(Summarised):
         vm_pu: The voltage at each bus; NaN without AC losses.
         findings: What was warned about.
         options: The options that reproduce it.
+        unit_names: The name of each column of `p_mw`; empty where the net has none.
+        bus_names: The same for the columns of `lam_p` and `vm_pu`.
     """
 
     status: str
@@ -50,6 +52,8 @@ class ScheduleResult(Summarised):
     findings: tuple[Finding, ...]
     options: dict[str, Any]
     _units: tuple[Unit, ...] = field(default=())
+    unit_names: pd.Series = field(default=None, kw_only=True)
+    bus_names: pd.Series = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
+from .text import without_controls
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -23,10 +25,10 @@ class Summarised:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return _as_text(*self._summary())
+        return without_controls(_as_text(*self._summary()))
 
     def _repr_html_(self) -> str:
-        return _as_html(*self._summary())
+        return without_controls(_as_html(*self._summary()))
 
 
 def proof_sentence(bound: float | None, gap: float | None, scope: str | None, noun: str) -> str:

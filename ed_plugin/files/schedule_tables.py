@@ -1,0 +1,59 @@
+"""A schedule as the flat tables of a result file. Their columns share the schedule's memory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from ..model.results.schedule import ScheduleResult
+from ..model.results.text import heading
+from ..model.units import label
+from .json_values import plain
+
+Columns = dict[str, Any]
+
+
+def step_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
+    """The tables that have a row for each step."""
+    return {
+        "steps": _by_step(result, _steps(result)),
+        "prices": _by_step(result, _by_element("lam_p", "bus", result.lam_p)),
+        "voltages": _by_step(result, _by_element("vm_pu", "bus", result.vm_pu)),
+    }
+
+
+def name_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
+    """The names of the units and buses that the headings give by index."""
+    return {"units": result.unit_names.reset_index(), "buses": result.bus_names.reset_index()}
+
+
+def named_outputs(result: ScheduleResult) -> pd.DataFrame:
+    """The outputs under headings for people, which the index keeps apart if names repeat."""
+    outputs = {
+        label(et, element, name): result.p_mw[et, element].to_numpy()
+        for (et, element), name in result.unit_names.items()
+    }
+    return _by_step(result, outputs)
+
+
+def steps_with_names(result: ScheduleResult, constants: Columns) -> pd.DataFrame:
+    """The steps for a file of one table: every row repeats the `constants` and the units' names."""
+    names = {heading("name", key): name for key, name in result.unit_names.items() if name}
+    return _by_step(result, _steps(result) | constants | names)
+
+
+def _steps(result: ScheduleResult) -> Columns:
+    columns = {name: column.to_numpy() for name, column in result.steps.items()}
+    for quantity, table in (("p_mw", result.p_mw), ("q_mvar", result.q_mvar)):
+        columns |= {heading(quantity, key): column.to_numpy() for key, column in table.items()}
+    return columns | _by_element("e_mwh", "storage", result.e_mwh)
+
+
+def _by_element(quantity: str, et: str, table: pd.DataFrame) -> Columns:
+    return {heading(quantity, (et, index)): column.to_numpy() for index, column in table.items()}
+
+
+def _by_step(result: ScheduleResult, columns: Columns) -> pd.DataFrame:
+    """With `step` first. Times are text, which keeps their offset from UTC."""
+    return pd.DataFrame({"step": plain(result.steps.index.tolist()), **columns}, copy=False)
