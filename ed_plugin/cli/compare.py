@@ -78,7 +78,7 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
     if isinstance(source, Grid):
         source = replace(source, net=copy.deepcopy(source.net))
     if losses != "ac" and isinstance(source, Grid):  # Only the AC load flow has voltages.
-        options = options | {"voltage": "fixed"}
+        options = options | {"voltage": "fixed", "certify": False}
     try:
         result = source.dispatch(losses, method=method, **options)
     except DispatchError as error:

@@ -86,6 +86,9 @@ class SolverFlags:
         Option(metavar="NAME=VALUE", help="A parameter of IGAMU, as in population=10. Repeatable."),
     ] = None
     pf_option: PfOptions = None
+    certify: Annotated[
+        bool, Option("--certify", help="Find a lower bound that holds for every AC power flow.")
+    ] = Options.certify
 
     def keywords(self) -> dict[str, Any]:
         """The checked keyword arguments for `run_dispatch`."""
@@ -97,6 +100,7 @@ class SolverFlags:
             "time_limit_s": self.time_limit,
             "settings": _settings(assignments("--setting", self.setting)),
             "pf_options": assignments("--pf-option", self.pf_option),
+            "certify": self.certify,
         }
         Options(**keywords)
         return keywords

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
 from ..model.units import Unit, true_costs
 from .explain.held_by import held_by, marginal_cost
-from .verdict import Proof, judge
+from .verdict import Certificate, Proof, judge
 
 _TEXT, _NUMBER = np.zeros(0, object), np.zeros(0)
 NO_BRANCHES = pd.DataFrame(
@@ -76,6 +77,18 @@ def build_result(
         options=options.for_the_record(),
         _units=tuple(units),
         _cause="" if validation.ok else findings[-1].message,
+    )
+
+
+def with_certificate(
+    result: DispatchResult, certificate: Certificate, monitor: Monitor
+) -> DispatchResult:
+    return replace(
+        result,
+        certified_bound=certificate.bound,
+        certified_gap=certificate.gap,
+        stages=_frame(Stage, monitor.stages),
+        findings=(*certificate.findings, *result.findings),
     )
 
 

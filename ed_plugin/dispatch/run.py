@@ -21,11 +21,12 @@ from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, reject_unknown
 from ..model.results.dispatch import DispatchResult, Validation
 from ..runtime.threads import one_thread
+from .certificate.certify import certify_dispatch, leaving_time_to_certify
 from .explain.violations import violation_findings
 from .fixed_voltages import dispatch_at_fixed_voltages
 from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
 from .own_setpoints import cost_to_beat, is_worse, keep_own_setpoints
-from .result_tables import ValidatedDispatch, broken_limits, build_result
+from .result_tables import ValidatedDispatch, broken_limits, build_result, with_certificate
 from .start import check_capacity, find_start
 from .validation import validate_load_flow
 
@@ -44,6 +45,7 @@ def run_dispatch(
     settings: IgamuSettings | None = None,
     pf_options: Mapping[str, Any] | None = None,
     callback: Callback | None = None,
+    certify: bool = False,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
@@ -65,6 +67,7 @@ def run_dispatch(
         settings: The parameters of IGAMU.
         pf_options: Passed to every `runpp`.
         callback: Called with a `Progress` between rounds; returning True stops the search.
+        certify: Whether to find a lower bound that holds for every AC power flow.
 
     Raises:
         InputError: With every fault of the net and the options.
@@ -83,17 +86,20 @@ def run_dispatch(
         settings,
         pf_options,
         callback,
+        certify,
     )
     return dispatch(net, options, write)
 
 
 @one_thread()
-def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
+def dispatch(net: Net, options: Options, write: bool, within_ramps: bool = True) -> DispatchResult:
+    """Unless `within_ramps`, a certified bound also covers the outputs beyond the ramp limits."""
     if write not in (True, False):
         raise InputError(f"write must be True or False, not {write!r}")
     workspace = Workspace(net, options)
     monitor = Monitor(options.time_limit_s, options.callback)
-    workspace, found = _no_worse_than_own(net, workspace, monitor)
+    with leaving_time_to_certify(options, monitor):
+        workspace, found = _no_worse_than_own(net, workspace, monitor)
 
     broken = broken_limits(found.validation)
     causes = violation_findings(
@@ -104,12 +110,16 @@ def dispatch(net: Net, options: Options, write: bool) -> DispatchResult:
         found.proof.rules_out_all,
         monitor.cut_short_by,
     )
-    findings = [*workspace.warnings(), *causes]
-    result = build_result(found, options, monitor, findings)
+    result = build_result(found, options, monitor, [*workspace.warnings(), *causes])
+    if options.certify:
+        certificate = certify_dispatch(
+            net, workspace, result.cost, not broken, monitor, within_ramps
+        )
+        result = with_certificate(result, certificate, monitor)
     if options.voltage == "optimize":
         result = replace(result, units=with_voltage_columns(workspace, result.units))
 
-    warn_about(findings)  # Before writing: warnings may be set to raise.
+    warn_about(result.findings)  # Before writing: warnings may be set to raise.
     if write:
         workspace.hand_over(net, result.cost, result.prices["lam_p"].to_numpy())
     return result

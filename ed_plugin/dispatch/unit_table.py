@@ -118,6 +118,8 @@ def _naming_stopped_units(table: pd.DataFrame, units: Sequence[Unit]) -> Iterato
 def _losses(size: int, options: Options, coefficients: Any) -> LossCoefficients | None:
     if options.losses == "ac" or options.voltage == "optimize":
         raise InputError('a unit table has no network, so losses must be "none" or "kron"')
+    if options.certify:
+        raise InputError("a unit table has no AC power flow to certify; its lower_bound is global")
     if options.losses == "none":
         if coefficients is not None:
             raise InputError('loss_coefficients are only used with losses="kron"')

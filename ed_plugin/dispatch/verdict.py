@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..errors import Finding
 from ..model.problem import Scale
 from ..model.results.dispatch import Status
 
@@ -16,6 +18,14 @@ class Proof(NamedTuple):
     scope: str
     scale: Scale
     rules_out_all: bool = False
+
+
+class Certificate(NamedTuple):
+    """A bound for every AC power flow, and its gap. Without one, the findings say why."""
+
+    bound: float | None = None
+    gap: float | None = None
+    findings: Sequence[Finding] = ()
 
 
 def judge(

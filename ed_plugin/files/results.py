@@ -99,12 +99,16 @@ def validation_record(validation: Validation) -> dict[str, Any]:
 
 def totals(result: DispatchResult) -> dict[str, Any]:
     shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "demand_mw", "loss_mw")
-    return {name: getattr(result, name) for name in shown}
+    return {name: getattr(result, name) for name in (*shown, *_certified(result))}
 
 
 def versions() -> dict[str, str]:
     own = {"ed-plugin": __version__, "python": platform.python_version()}
     return own | {name: version(name) for name in _LIBRARIES}
+
+
+def _certified(result: DispatchResult | ScheduleResult) -> tuple[str, ...]:
+    return ("certified_bound", "certified_gap") if result.options.get("certify") else ()
 
 
 def _verdict(validation: Validation) -> dict[str, Any]:
@@ -125,7 +129,7 @@ def _tables(result: DispatchResult) -> dict[str, pd.DataFrame]:
 
 def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:
     shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "step_h", "verdict")
-    return {name: getattr(result, name) for name in shown}
+    return {name: getattr(result, name) for name in (*shown, *_certified(result))}
 
 
 def _write_dispatch(result: DispatchResult, path: Path, ending: str) -> None:

@@ -22,6 +22,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Bools, Complexes, Floats, Ints
+from .cone import Cones, ConeSymbols
 
 # The entries of a sparse matrix: rows, columns and values. Those in one place add up.
 Entries = tuple[Ints, Ints, Floats]
@@ -170,6 +171,13 @@ class Constraint(ABC):
         """L in the symbols of the optimal power flow; |L|² for a phasor, which is smooth."""
         raise NotImplementedError(f"{type(self).__name__} is not for an AC optimal power flow")
 
+    def cones(self, symbols: ConeSymbols, highest: Floats) -> list[Cones]:
+        """What holds in the cone relaxation whenever no loading is above its `highest`.
+
+        A kind that gives none is left out of a certified bound, which is then lower but valid.
+        """
+        return []
+
 
 class LinearConstraint(Constraint):
     """matrix·p ≤ upper_mw, with one limit for each row of the matrix. A bound of NaN is none.
@@ -195,3 +203,7 @@ class LinearConstraint(Constraint):
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
         relative = self._matrix / self.inequalities.rating_mw[:, None]
         return symbols.times(relative, symbols.p) + self._at_zero
+
+    def cones(self, symbols: ConeSymbols, highest: Floats) -> list[Cones]:
+        relative = sparse.csr_matrix(self._matrix / self.inequalities.rating_mw[:, None])
+        return [Cones(symbols.constant(highest - self._at_zero) - relative @ symbols.p)]

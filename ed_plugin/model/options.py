@@ -139,6 +139,7 @@ class Options:
     settings: IgamuSettings | None = None
     pf_options: Mapping[str, Any] | None = None
     callback: Callback | None = None
+    certify: bool = False
 
     def __post_init__(self) -> None:
         raise_errors(unmet_demands(self, self._demands()))
@@ -181,6 +182,7 @@ class Options:
             "settings": (isinstance(self.settings, IgamuSettings | None), "an IgamuSettings"),
             "pf_options": (isinstance(self.pf_options, Mapping | None), "a dict"),
             "callback": (self.callback is None or callable(self.callback), "a function"),
+            "certify": (isinstance(self.certify, bool), "True or False"),
         }
 
 

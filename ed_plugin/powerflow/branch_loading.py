@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ..model.arrays import Bools, Complexes, Floats, Ints
+from ..model.cone import Cones, ConeSymbols, scaled
 from ..model.constraints import Constraint, Entries, Gradients, Inequalities, OpfSymbols, WorkingSet
 from .ac_hessian import half_square
 from .matrices import AcMatrices, DcMatrices, Layout
@@ -130,6 +131,14 @@ class AcBranchLoading(Constraint):
         at_own_bus = sparse.eye(len(self._matrices.voltage), format="csr")[self._buses[0]]
         on_power = sparse.diags(ends.limits_power.astype(float)) @ at_own_bus
         return squares * (1 + symbols.times(on_power, symbols.vm**2 - 1))
+
+    def cones(self, symbols: ConeSymbols, highest: Floats) -> list[Cones]:
+        """The power Vₐ·conj(I) is linear in the products of voltages, and so is |I|²."""
+        y_a, y_b = self._admittances * self._base_mva / self._ends.rating_mva
+        (a, b), on_power = self._buses, self._ends.limits_power
+        power = scaled(y_a.conj(), symbols.square(a)) + scaled(y_b.conj(), symbols.product(a, b))
+        room = symbols.constant(highest**2) - symbols.square_of_sum(a, b, y_a, y_b)
+        return [Cones(symbols.constant(highest[on_power]), power[on_power]), Cones(room[~on_power])]
 
     def _currents(self, voltage: Complexes, ends: Ints | slice) -> Complexes:
         """yₐ·Vₐ (first row) and y_b·V_b."""

@@ -22,6 +22,7 @@ def comparison_views(
             "cost": result.cost,
             "loss_mw": result.loss_mw,
             "gap": float("nan") if result.gap is None else result.gap,
+            "certified_gap": float("nan") if result.certified_gap is None else result.certified_gap,
             "time_s": result.stages["time_s"].sum(),
         }
         for label, result in results.items()

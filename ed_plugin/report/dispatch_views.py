@@ -48,7 +48,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "time_s": "{:.3f}".format,
     **dict.fromkeys(("evaluations", "limits_broken"), "{:,.0f}".format),
     "bus": str,
-    "gap": "{:.1e}".format,
+    **dict.fromkeys(("gap", "certified_gap"), "{:.1e}".format),
 }
 _LONGEST_NAME = 200
 _UNIT_COLUMNS = ("et", "name", "p_mw", "q_mvar", "vm_pu", "cost", "marginal_cost", "held_by")

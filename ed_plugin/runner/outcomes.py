@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..dispatch.run import dispatch
+from ..dispatch.verdict import Certificate
 from ..errors import DispatchError, DispatchWarning, Finding, InfeasibleError
 from ..grid.data.columns import Net, numbers
 from ..grid.data.stored_format import Key
@@ -21,6 +22,9 @@ from ..model.results.dispatch import DispatchResult
 SUMMARY_COLUMNS = (
     *("status", "cost", "lower_bound", "demand_mw", "loss_mw", "unserved_mw", "price", "cause"),
 )
+CERTIFIED_COLUMNS = ("certified_bound", "certified_gap")
+# A step multiplies these by its length.
+PER_HOUR_COLUMNS = ("cost", "lower_bound", "certified_bound")
 UNSOLVED = ("infeasible", "failed")
 
 
@@ -42,10 +46,20 @@ class Outcome:
     lam_p: Floats | float = math.nan
     vm_pu: Floats | float = math.nan
     findings: Sequence[Finding] = ()
+    certified_bound: float = math.nan
+    certified_gap: float = math.nan
 
     @property
     def is_solved(self) -> bool:
         return self.status not in UNSOLVED
+
+
+def summary_columns(certify: bool) -> tuple[str, ...]:
+    return SUMMARY_COLUMNS + (CERTIFIED_COLUMNS if certify else ())
+
+
+def nan_for_none(value: float | None) -> float:
+    return math.nan if value is None else value
 
 
 def failure(error: DispatchError) -> Outcome:
@@ -63,7 +77,7 @@ def outcome_of(
     return Outcome(
         status=str(result.status),
         cost=result.cost,
-        lower_bound=math.nan if result.lower_bound is None else result.lower_bound,
+        lower_bound=nan_for_none(result.lower_bound),
         demand_mw=result.demand_mw,
         loss_mw=result.loss_mw,
         unserved_mw=result.validation.unserved_mw,
@@ -75,6 +89,17 @@ def outcome_of(
         lam_p=result.prices["lam_p"].to_numpy(),
         vm_pu=vm_pu,
         findings=[finding for finding in result.findings if finding.message != cause],
+        certified_bound=nan_for_none(result.certified_bound),
+        certified_gap=nan_for_none(result.certified_gap),
+    )
+
+
+def with_certificate(outcome: Outcome, certificate: Certificate) -> Outcome:
+    return replace(
+        outcome,
+        certified_bound=nan_for_none(certificate.bound),
+        certified_gap=nan_for_none(certificate.gap),
+        findings=[*outcome.findings, *certificate.findings],
     )
 
 
@@ -83,18 +108,18 @@ def system_price(energy_prices: Floats) -> float:
     return float(next(iter(energy_prices[np.isfinite(energy_prices)]), math.nan))
 
 
-def dispatch_quietly(net: Net, options: Options) -> DispatchResult:
+def dispatch_quietly(net: Net, options: Options, within_ramps: bool = True) -> DispatchResult:
     """Dispatch and write. Studies warn once, from the findings, and not in every step."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DispatchWarning)
-        return dispatch(net, options, write=True)
+        return dispatch(net, options, write=True, within_ramps=within_ramps)
 
 
-def try_dispatch(net: Net, options: Options) -> Outcome:
+def try_dispatch(net: Net, options: Options, within_ramps: bool = True) -> Outcome:
     """The outcome of a whole dispatch of a copy of `net`, good or bad."""
     net = working_copy(net)
     try:
-        result = dispatch_quietly(net, options)
+        result = dispatch_quietly(net, options, within_ramps)
     except DispatchError as error:
         return failure(error)
     return outcome_of(result, options, numbers(net.res_bus, "vm_pu"))

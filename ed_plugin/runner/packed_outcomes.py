@@ -14,8 +14,9 @@ import pandas as pd
 from ..errors import Finding
 from ..grid.data.stored_format import Key
 from ..model.arrays import Floats
+from ..model.options import Options
 from ..model.results.text import heading
-from .outcomes import SUMMARY_COLUMNS, UNSOLVED, Outcome
+from .outcomes import UNSOLVED, Outcome, summary_columns
 
 # The result of one task: named arrays of numbers or text, with a row for each dispatch.
 Part: TypeAlias = dict[str, np.ndarray]
@@ -26,7 +27,7 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     units = list(dict.fromkeys(key for outcome in outcomes for key in outcome.p_mw))
     part = {
         name: np.array([getattr(outcome, name) for outcome in outcomes])
-        for name in (*SUMMARY_COLUMNS, "bound_scope")
+        for name in (*summary_columns(certify=True), "bound_scope")
     }
     for name in ("p_mw", "q_mvar"):
         rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
@@ -44,8 +45,9 @@ def stacked(parts: Iterable[Part], name: str) -> np.ndarray:
     return np.concatenate([part[name] for part in parts])
 
 
-def summary_table(parts: Sequence[Part], index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame({name: stacked(parts, name) for name in SUMMARY_COLUMNS}, index)
+def summary_table(parts: Sequence[Part], index: pd.Index, options: Options) -> pd.DataFrame:
+    columns = summary_columns(options.certify)
+    return pd.DataFrame({name: stacked(parts, name) for name in columns}, index)
 
 
 def units_in(parts: Iterable[Part]) -> list[Key]:
@@ -64,13 +66,17 @@ def unit_outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw"
 
 
 def tidy_table(
-    parts: Sequence[Part], index: pd.Index, names_of: Callable[[Key], Sequence[str]]
+    parts: Sequence[Part],
+    index: pd.Index,
+    options: Options,
+    names_of: Callable[[Key], Sequence[str]],
 ) -> pd.DataFrame:
     """The summary, each unit's output, and its name in each row if it has one in any."""
     units = sorted(units_in(parts))
     p_mw = pd.DataFrame(unit_outputs(parts, units), index, [heading("p_mw", key) for key in units])
     names = {heading("name", key): by_row for key in units if any(by_row := names_of(key))}
-    return pd.concat((summary_table(parts, index), p_mw, pd.DataFrame(names, index)), axis=1)
+    summary = summary_table(parts, index, options)
+    return pd.concat((summary, p_mw, pd.DataFrame(names, index)), axis=1)
 
 
 def findings_in(parts: Sequence[Part]) -> list[Finding]:

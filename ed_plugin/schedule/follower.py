@@ -42,7 +42,7 @@ class Follower:
             point = replace(plan.points[step], lower_bound=None)
             with suppress(DispatchError):  # The dispatch below will say why, or find a way.
                 if outcome := self._stepper.confirm(plan.models[step], point, reach):
-                    return outcome
+                    return self._stepper.certified(outcome, self._countdown)
         self.is_on_plan = False
         ranges = self._on_course(step, state, reach)
         outcome = self._dispatch(step, ranges)
@@ -69,7 +69,7 @@ class Follower:
         )
         try:
             if options.voltage == "fixed" and (outcome := self._by_model(step, ranges, options)):
-                return outcome
+                return self._stepper.certified(outcome, countdown)
         except InfeasibleError as error:
             return failure(error)
         except DispatchError:

@@ -22,7 +22,7 @@ from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
 from ..model.units import Unit
 from ..runner.inputs import portable, study_options
-from ..runner.outcomes import UNSOLVED
+from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (
     Part,
     findings_in,
@@ -189,8 +189,9 @@ def _states(net: Net, profiles: Profiles, state: State, parts: Sequence[Part]) -
 def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) -> ScheduleResult:
     net, profiles, options, units, start, *_ = study
     index, keys = profiles.index, [key_of(unit) for unit in units]
-    steps = summary_table(parts, index)
-    steps[["cost", "lower_bound"]] *= start.step_h
+    steps = summary_table(parts, index, options)
+    steps[steps.columns.intersection(PER_HOUR_COLUMNS)] *= start.step_h
+    certified = steps["certified_bound"].to_numpy().sum() if options.certify else math.nan
     bound = steps["lower_bound"].to_numpy().sum()
     if "window_bound" in parts[0]:
         bound = stacked(parts, "window_bound").sum() * start.step_h
@@ -228,6 +229,7 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         _units=tuple(units),
         unit_names=pd.Series([unit.name for unit in units], columns, object, "name"),
         bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),
+        certified_bound=None if math.isnan(certified) else float(certified),
     )
 
 

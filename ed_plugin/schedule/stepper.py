@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dispatch.certificate.certify import certify_dispatch, leaving_time_to_certify
 from ..dispatch.explain.infeasible import require_bounded
 from ..dispatch.explain.violations import violation_findings
 from ..dispatch.start import find_start
@@ -33,7 +34,7 @@ from ..model.results.measurement import Measurement, Violation, split_lost_load
 from ..model.units import UNIT_TABLES, Unit, true_costs
 from ..powerflow.curvature_cache import CachedCurvature
 from ..powerflow.network import GridNetwork
-from ..runner.outcomes import Outcome, failure, system_price, try_dispatch
+from ..runner.outcomes import Outcome, failure, system_price, try_dispatch, with_certificate
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.sqp.pricing import market_multipliers
 from .carry_over import Range, key_of, write_ranges
@@ -78,10 +79,11 @@ class Stepper:
             if self.options.voltage == "fixed":
                 model = self.open(step)
                 monitor = Monitor(self.options.time_limit_s, self.options.callback)
-                point = self.solve(model, self.options, monitor)
+                with leaving_time_to_certify(self.options, monitor):
+                    point = self.solve(model, self.options, monitor)
                 # The least overload may depend on the start, and must be that of `run_dispatch`.
                 if not point.is_overloaded and (outcome := self.confirm(model, point)):
-                    return outcome
+                    return self.certified(outcome, monitor)
         except ConvergenceError:
             self._workspace = None
         except DispatchError as error:
@@ -94,7 +96,16 @@ class Stepper:
         """What `run_dispatch` makes of the step, within these ranges."""
         net = self._net_at(step)
         write_ranges(net, ranges)
-        return try_dispatch(net, options or self.options)
+        return try_dispatch(net, options or self.options, within_ramps=False)
+
+    def certified(self, outcome: Outcome, monitor: Monitor) -> Outcome:
+        """The outcome that was confirmed last, with a certified bound if one is asked for."""
+        if not self.options.certify:
+            return outcome
+        workspace, is_ok = self._workspace, not outcome.cause
+        assert workspace is not None
+        certificate = certify_dispatch(workspace.net, workspace, outcome.cost, is_ok, monitor)
+        return with_certificate(outcome, certificate)
 
     def units_at(self, step: int) -> list[Unit]:
         return units_at(self._net, self._profiles, step)

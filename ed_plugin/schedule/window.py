@@ -23,8 +23,8 @@ from .follower import Follower
 from .planner import Planner
 from .stepper import Stepper
 
-# With optimised voltages, the rest of the time is for each step's optimal power flow.
-_SHARE_BEFORE_VOLTAGES = 0.5
+# Where each step has an optimal power flow or a certified bound, the rest of the time is for those.
+_SHARE_OF_THE_PLAN = 0.5
 _UNPROVED = ("feasible", math.nan, "")
 
 
@@ -48,7 +48,8 @@ def dispatch_window(
     countdown = Countdown(options.time_limit_s, options.callback)
     stepper = Stepper(net, profiles, options)
     planner = Planner(stepper, units, state, len(profiles), position.is_first, countdown)
-    with countdown.share(1.0 if options.voltage == "fixed" else _SHARE_BEFORE_VOLTAGES):
+    has_work_in_steps = options.voltage == "optimize" or options.certify
+    with countdown.share(_SHARE_OF_THE_PLAN if has_work_in_steps else 1.0):
         plan = planner.plan()
     follower = Follower(stepper, plan, position.kept, countdown)
     outcomes = []

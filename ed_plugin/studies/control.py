@@ -28,7 +28,14 @@ from ..model.options import IgamuSettings, Options
 from ..model.units import UNIT_TABLES
 from ..runner.fingerprint import fingerprint, is_input
 from ..runner.inputs import portable, study_options
-from ..runner.outcomes import SUMMARY_COLUMNS, Outcome, dispatch_quietly, failure, outcome_of
+from ..runner.outcomes import (
+    PER_HOUR_COLUMNS,
+    Outcome,
+    dispatch_quietly,
+    failure,
+    outcome_of,
+    summary_columns,
+)
 from ..schedule.carry_over import State, checked_step, key_of, read_storages, write_ranges
 from .control_excel import fitted_to_a_cell, is_left_out, is_saving_to_excel
 from .control_output import blank_results, drop_blank_voltages, flag_step
@@ -94,10 +101,13 @@ class DispatchControl(Controller):
     @property
     def steps(self) -> pd.DataFrame:
         """A row for each time step so far, with the columns of `ScheduleResult.steps`."""
-        table = pd.DataFrame(self._log, columns=["time_step", *SUMMARY_COLUMNS]).set_index(
-            "time_step"
-        )
-        return table.astype(dict.fromkeys(SUMMARY_COLUMNS[1:-1], float))
+        table = pd.DataFrame(self._log, columns=["time_step", *self._columns])
+        figures = [name for name in self._columns if name not in ("status", "cause")]
+        return table.set_index("time_step").astype(dict.fromkeys(figures, float))
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return summary_columns(bool(self._options.get("certify")))
 
     def to_dict(self) -> dict[str, Any]:
         attributes = super().to_dict() | _BETWEEN_STEPS
@@ -141,8 +151,8 @@ class DispatchControl(Controller):
         if self._now:
             if self._is_overtaken(net):  # After a divergence, `finalize_control` is left out.
                 self._settle(net, lambda *_: failure(ConvergenceError(UNSETTLED)))
-            row = {name: getattr(self._now["outcome"], name) for name in SUMMARY_COLUMNS}
-            row |= {name: row[name] * self._step_h for name in ("cost", "lower_bound")}
+            row = {name: getattr(self._now["outcome"], name) for name in self._columns}
+            row |= {name: row[name] * self._step_h for name in PER_HOUR_COLUMNS if name in row}
             self._log.append({"time_step": self._time, **row})
             self._history = self._now["history"]
         self._time, self._now = None, {}

@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..dispatch.certificate.obstacles import no_bound
 from ..dispatch.explain.violations import in_words, lost_load
 from ..dispatch.result_tables import broken_limits
 from ..dispatch.validation import validate_load_flow
+from ..dispatch.verdict import Certificate
 from ..errors import ConvergenceError
 from ..grid.data.columns import Net
 from ..grid.loadflow.workspace import Workspace
@@ -16,11 +18,12 @@ from ..model.options import Options
 from ..model.results.dispatch import Status
 from ..model.results.measurement import Violation, split_lost_load
 from ..model.units import Unit
-from ..runner.outcomes import Outcome
+from ..runner.outcomes import Outcome, with_certificate
 from ..schedule.carry_over import key_of
 
 _CHANGED = "Another controller changed the net after the dispatch"
 _REMEDY = "Put DispatchControl on that controller's level, where it dispatches again."
+_NO_BOUND = no_bound(_CHANGED.lower())
 UNSETTLED = f"{_CHANGED}, and the load flow or the controllers then did not converge."
 
 
@@ -44,7 +47,9 @@ def reviewed(dispatched: Outcome, net: Net, options: Options) -> Outcome:
     status, cause = Status.FEASIBLE, ""
     if not found.ok:
         status, cause = Status.VIOLATED, _cause(broken_limits(found), workspace.units)
-    return replace(measured, status=str(status), cause=cause, lower_bound=math.nan, bound_scope="")
+    unproved = replace(measured, lower_bound=math.nan, bound_scope="")
+    uncertified = with_certificate(unproved, Certificate(findings=[_NO_BOUND] * options.certify))
+    return replace(uncertified, status=str(status), cause=cause)
 
 
 def _cause(broken: Sequence[Violation], units: Sequence[Unit]) -> str:

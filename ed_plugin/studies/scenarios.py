@@ -51,7 +51,7 @@ def run_scenarios(
         A row for each scenario: `status`, `cost`, `lower_bound`, `demand_mw`, `loss_mw`,
         `unserved_mw`, `price`, `cause`, and a column such as `p_mw_gen_0` for each unit.
         Then comes `name_gen_0` for each unit that has a name. A scenario without a dispatch
-        carries NaN and its cause.
+        carries NaN and its cause. `certify=True` adds `certified_bound` and `certified_gap`.
     """
     runner = Runner(workers, executor, checkpoint, progress)
     chosen = study_options(options, run_scenarios)
@@ -71,7 +71,7 @@ def run_scenarios(
         parts = gather(dict(enumerate(tasks)))
     index = pd.Index(list(scenarios), name="scenario", tupleize_cols=False)
     varied = [ChainMap(tables, net) for tables in variations]
-    table = tidy_table(parts, index, lambda key: [name_of(one, *key) for one in varied])
+    table = tidy_table(parts, index, chosen, lambda key: [name_of(one, *key) for one in varied])
     warn_about([*findings_in(parts), *trouble_findings(table, "scenario")])
     return table
 

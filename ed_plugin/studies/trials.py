@@ -98,7 +98,8 @@ def repeat(
     with runner.start((inputs, seeds), options, len(seeds), "trial") as gather:
         tasks = (partial(_try_each, solve, batch, options) for batch in batches(seeds))
         parts = gather(dict(enumerate(tasks)))
-    table = tidy_table(parts, pd.Index(seeds, name="seed"), lambda key: [name(key)] * len(seeds))
+    index = pd.Index(seeds, name="seed")
+    table = tidy_table(parts, index, options, lambda key: [name(key)] * len(seeds))
     table.insert(len(SUMMARY_COLUMNS) - 1, "evaluations", stacked(parts, "evaluations"))
     warn_about([*findings_in(parts), *trouble_findings(table, "trial")])
     return TrialsResult(table)

@@ -113,6 +113,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
         "gap": 1e-3,
         "time_limit_s": 9,
         "pf_options": {"check_connectivity": False},
+        "certify": False,
     }
 
 

@@ -13,6 +13,7 @@ from support.schedules import add_storage, replayed, scaled_loads
 
 import ed_plugin as ed
 from ed_plugin.grid.constraints.registry import KINDS
+from ed_plugin.model.constraints import LinearConstraint
 
 PAGE = Path(__file__).parents[2] / "docs" / "architecture.md"
 BRIEF = ed.IgamuSettings(rounds=4, generations=100)
@@ -151,3 +152,12 @@ def test_it_reaches_the_summary_the_files_and_the_report(tmp_path):
     assert "plant" in repr(result)
     assert json.loads((tmp_path / "result.json").read_text())["constraints"][0]["name"] == "plant"
     assert "<td>connection limit</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_certified_bound_counts_it_if_it_has_cones(monkeypatch):
+    assert 0 < ed.run_dispatch(limited(), certify=True).certified_gap < 1e-4
+    monkeypatch.delattr(LinearConstraint, "cones")
+    unlimited = ed.run_dispatch(limited(np.nan)).cost
+    assert ed.run_dispatch(limited(), certify=True).certified_bound == pytest.approx(
+        unlimited, 1e-4
+    )

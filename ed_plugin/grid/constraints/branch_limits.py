@@ -99,6 +99,10 @@ class BranchLimits(ConstraintKind):
             percent, limits = np.where(applies, 100 * use, percent), np.where(applies, 100, limits)
         return Readings(percent, limits, limits, _TOLERANCE_PERCENT)
 
+    def forgiven_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
+        """Another flow may be measured against the branch's other limit."""
+        return _TOLERANCE_PERCENT / np.fmin(self._limits_percent, 100.0)
+
     @cached_property
     def _limits_percent(self) -> Floats:
         return self._by_branch(lambda table: positive_limits(table, _LIMIT))

@@ -131,3 +131,8 @@ class ConstraintKind(ABC):
 
         Its result tables are in `self.grid.net`, unless it was `recycled`.
         """
+
+    def forgiven_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
+        """For each limit, the largest overload that no load flow counts as a violation."""
+        readings = self.measure(p, recycled)
+        return np.broadcast_to(readings.tolerance / np.abs(readings.rating), len(readings.value))

@@ -20,18 +20,23 @@ from .reactive import measured_q_mvar, sources
 from .read_and_check import unserved_loads
 from .workspace import Workspace
 
-_VM_TOLERANCE_PU = 1e-6
+VM_TOLERANCE_PU = 1e-6
+
+
+def mismatch_mw(workspace: Workspace) -> float:
+    """The most that one bus is out of balance in a load flow that has converged."""
+    per_unit = options_used(workspace.net)["tolerance_mva"] or 1e-10
+    return float(per_unit * workspace.layout.base_mva)
 
 
 def residual_mw(workspace: Workspace) -> float:
     """By how much the load flow may have left the buses out of balance."""
-    per_unit = options_used(workspace.net)["tolerance_mva"] or 1e-10
-    return float(10 * per_unit * workspace.layout.base_mva)
+    return 10 * mismatch_mw(workspace)
 
 
-def tolerance_mw(workspace: Workspace) -> float:
-    """How far the load flow's own inaccuracy can move an output."""
-    power_mw = max(workspace.gross_load_mw, np.abs(workspace.outputs()).sum())
+def tolerance_mw(workspace: Workspace, output_mw: float = 0.0) -> float:
+    """How far the load flow's inaccuracy can move an output, also if all add up to `output_mw`."""
+    power_mw = max(workspace.gross_load_mw, np.abs(workspace.outputs()).sum(), output_mw)
     return float(min(2e-8 * power_mw, 1e-4) + residual_mw(workspace))
 
 
@@ -64,6 +69,7 @@ def measure(
     p_mw = signs(units) * p
     if planned is not None:
         p_mw = _onto_corners(units, p_mw, signs(units) * planned, tolerance)
+    p_mw = _onto_limits(units, p_mw, 2 * tolerance)
     violations = [
         *unit_violations(units, p_mw, 2 * tolerance),
         *_constraint_violations(workspace, p),
@@ -98,6 +104,16 @@ def _onto_corners(units: Sequence[Unit], p_mw: Floats, planned: Floats, toleranc
     return exact
 
 
+def _onto_limits(units: Sequence[Unit], p_mw: Floats, tolerance: float) -> Floats:
+    """A step past a limit or into a zone that is forgiven as round-off saves no money either."""
+    within = np.clip(p_mw, *np.transpose([unit.reach() for unit in units]))
+    for i, unit in enumerate(units):
+        for lo, hi in unit.zones:
+            if lo < within[i] < hi:
+                within[i] = lo if within[i] - lo < hi - within[i] else hi
+    return np.where(np.abs(within - p_mw) <= tolerance, within, p_mw)
+
+
 def _constraint_violations(workspace: Workspace, p: Floats) -> Iterator[Violation]:
     for kind in workspace.kinds:
         is_enforced = kind.is_enforced(workspace.options)
@@ -117,7 +133,7 @@ def _voltage_violations(
         table, vm_pu = net[et], numbers(net[f"res_{et}"], "vm_pu")
         lo, hi = numbers(table, "min_vm_pu", -np.inf), numbers(table, "max_vm_pu", np.inf)
         nearest = np.clip(vm_pu, lo, hi)
-        for k in np.flatnonzero((vm_pu > 0) & (np.abs(vm_pu - nearest) > _VM_TOLERANCE_PU)):
+        for k in np.flatnonzero((vm_pu > 0) & (np.abs(vm_pu - nearest) > VM_TOLERANCE_PU)):
             name = name_of(net, et, table.index[k])
             yield Violation(et, table.index[k], "vm_pu", vm_pu[k], nearest[k], enforced, name)
     found = sources(net, workspace.layout, workspace.units)

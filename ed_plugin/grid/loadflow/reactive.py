@@ -20,8 +20,8 @@ from ..data.costs import CostRow
 # pandapower's stand-in for a missing limit, which decides how gens on one bus share their Q.
 NO_Q_LIMIT = 1e9
 NOT_MODELLED = 'cannot be part of the model of voltage="optimize"; use voltage="fixed"'
+CONVERTERS = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 
-_UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
 _FREE = (Piece(-math.inf, math.inf),)
 
 
@@ -129,7 +129,7 @@ def voltage_findings(
     net: Net, units: Sequence[Unit], costs: Sequence[CostRow]
 ) -> Iterator[Finding]:
     """What the full AC model cannot hold, or fills in."""
-    for name in _UNSUPPORTED:
+    for name in CONVERTERS:
         for index in net[name].index[flags(net[name], "in_service", True)] if name in net else ():
             yield Finding(NOT_MODELLED, name, index)
     for row in costs:

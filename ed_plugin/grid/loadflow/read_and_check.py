@@ -60,6 +60,8 @@ def _loss_findings(net: Net, options: Options) -> Iterator[Finding]:
         yield Finding(f'{message}; pass losses="kron" for them', severity="warning")
     if options.voltage == "optimize" and options.losses != "ac":
         yield Finding('voltage="optimize" needs losses="ac"')
+    if options.certify and options.losses != "ac":
+        yield Finding('certify=True needs losses="ac"; with others, lower_bound is global already')
 
 
 def _beyond_the_full_model(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from .measurement import UNSERVED
-from .summary import Summarised, format_amount, proof_sentence
+from .summary import Summarised, format_amount, proof_sentence, with_certified_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +92,9 @@ class DispatchResult(Summarised):
         lower_bound: No dispatch is cheaper than this; None where nothing is proved.
         gap: The distance from `cost` to `lower_bound`, relative to the cost.
         bound_scope: What the bound covers: "global", or "network model" with AC losses.
+        certified_bound: With `certify=True`, no dispatch that keeps the limits in any AC power
+            flow is cheaper than this. Otherwise None, as it is where a finding gives a reason.
+        certified_gap: The distance from `cost` to `certified_bound`, relative to the cost.
         demand_mw: What is consumed, less the infeed that is not dispatched.
         loss_mw: What the branches lose. With `demand_mw` it adds up to the generation.
         units: `et`, `element`, `name`, `p_mw`, `cost`, `marginal_cost`, `penalty_factor`,
@@ -128,15 +131,18 @@ class DispatchResult(Summarised):
     options: dict[str, Any]
     _units: tuple[Unit, ...] = field(default=())
     constraints: pd.DataFrame = field(default=None, kw_only=True)
+    certified_bound: float | None = field(default=None, kw_only=True)
+    certified_gap: float | None = field(default=None, kw_only=True)
     # The one of the `findings` that says why the status is "violated".
     _cause: str = field(default="", kw_only=True)
 
     @property
     def proof(self) -> str:
-        """What is known about cheaper dispatches, in one sentence."""
+        """What is known about cheaper dispatches, in a sentence or two."""
+        proof = proof_sentence(self.lower_bound, self.gap, self.bound_scope, "dispatch")
         if self.options.get("voltage") == "optimize":
-            return "No lower bound: the optimum is local in the voltages."
-        return proof_sentence(self.lower_bound, self.gap, self.bound_scope, "dispatch")
+            proof = "No lower bound: the optimum is local in the voltages."
+        return with_certified_bound(proof, self, "dispatch")
 
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         lines = [f"Dispatch: {self.status}", *_totals(self), self.proof, self.validation.verdict]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from .summary import Summarised, format_amount, proof_sentence
+from .summary import Summarised, format_amount, proof_sentence, with_certified_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,10 +23,13 @@ class ScheduleResult(Summarised):
         cost: The sum of the steps' costs; NaN if the schedule is incomplete.
         lower_bound: No schedule is cheaper than this; None where nothing is proved.
         bound_scope: What the bound covers: "global", or "network model" with losses.
+        certified_bound: With `certify=True`, the sum of the steps' certified bounds, if each has
+            one. They leave out ramp limits and stored energy, so they hold for every schedule.
         step_h: The length of a step.
         steps: `status`, `cost` (for the step's length), `lower_bound`, `demand_mw`, `loss_mw`,
             `unserved_mw`, `price` (per MWh, at the slack) and `cause`. A step without a dispatch
-            is "infeasible" or "failed", and has NaN in every table.
+            is "infeasible" or "failed", and has NaN in every table. `certify=True` adds
+            `certified_bound` and `certified_gap`.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         e_mwh: The energy in each storage at the end of the step.
@@ -54,14 +57,17 @@ class ScheduleResult(Summarised):
     _units: tuple[Unit, ...] = field(default=())
     unit_names: pd.Series = field(default=None, kw_only=True)
     bus_names: pd.Series = field(default=None, kw_only=True)
+    certified_bound: float | None = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:
         """The distance from `cost` to `lower_bound`, relative to the larger in size."""
-        if self.lower_bound is None:
-            return None
-        size = max(abs(self.cost), abs(self.lower_bound))
-        return max(self.cost - self.lower_bound, 0.0) / size if size else 0.0
+        return self._gap_to(self.lower_bound)
+
+    @property
+    def certified_gap(self) -> float | None:
+        """The same for `certified_bound`."""
+        return self._gap_to(self.certified_bound)
 
     @property
     def verdict(self) -> str:
@@ -75,8 +81,15 @@ class ScheduleResult(Summarised):
 
     @property
     def proof(self) -> str:
-        """What is known about cheaper schedules, in one sentence."""
-        return proof_sentence(self.lower_bound, self.gap, self.bound_scope, "schedule")
+        """What is known about cheaper schedules, in a sentence or two."""
+        proof = proof_sentence(self.lower_bound, self.gap, self.bound_scope, "schedule")
+        return with_certified_bound(proof, self, "schedule")
+
+    def _gap_to(self, bound: float | None) -> float | None:
+        if bound is None:
+            return None
+        size = max(abs(self.cost), abs(bound))
+        return max(self.cost - bound, 0.0) / size if size else 0.0
 
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         steps = self.steps.reset_index(drop=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .text import without_controls
 
@@ -36,6 +36,17 @@ def proof_sentence(bound: float | None, gap: float | None, scope: str | None, no
         return f"No lower bound: a cheaper {noun} may exist."
     validity = _SCOPES[scope].format(noun)
     return f"Lower bound {format_amount(bound)} (gap {gap:.1e}), valid {validity}."
+
+
+def with_certified_bound(proof: str, result: Any, noun: str) -> str:
+    """`proof`, and what `certify=True` adds to it in the result of a dispatch or a schedule."""
+    bound, gap = result.certified_bound, result.certified_gap
+    if bound is None:
+        is_missing = result.options.get("certify")
+        return f"{proof} No certified bound; a warning says why." if is_missing else proof
+    validity = f"no {noun} that keeps the limits in any AC power flow is cheaper"
+    certified = f"Certified bound {format_amount(bound)} (gap {gap:.1e}): {validity}."
+    return certified if result.lower_bound is None else f"{proof} {certified}"
 
 
 def format_amount(value: float) -> str:
