@@ -82,6 +82,7 @@ UNITS = """
 N1 | 50 | 400 | 310 | 7.85 | 0.002
 N2 | 20 | 200 | 78  | 9.5  | 0.005"""
 UNIT_HEADERS = [
+    "Fleet\nAs of | 2025\n\nUnit | Output | < | c0 | c1 | c2\n^ | Min/MW | Max/MW | | Rs/MWh | ",
     "Unit | Limits | < | c0 | c1 | c2\n^ | Lower | Upper | ^ | ^ | ^",
     "Unit | Output (MW) | < | Cost | < | <\n ^ | Min | Max | c0 | c1 | c2",
     " | Capacity | < | Cost coefficients ($) | < | <\nUnit | Min | Max | c0 | c1 | c2",
@@ -141,6 +142,25 @@ def test_a_group_that_is_not_understood_is_named(tmp_path):
         ed.read_units(save(tmp_path, "Unit | Winter | <\n^ | Pmin | Pmax\nG1 | 1 | 2"))
 
 
+def test_a_name_may_end_like_a_unit(tmp_path):
+    net = one_bus((0, 50, 10), (0, 30, 20))
+    net.gen["name"] = ["Gas (north)", "Feeder W"]
+    picture = "Step | Pmin (kW) | <\n^ | Gas (north) | Feeder W\n1 | 2000 | 3000"
+    profiles = ed.read_profiles(save(tmp_path, picture), net)
+    assert profiles["gen", "min_p_mw"].to_numpy().tolist() == [[2, 3]]
+
+
+def test_a_column_after_a_group_keeps_its_own_name(tmp_path):
+    picture = "Unit | Pmax | Cost | < | \n^ | ^ | c0 | c1 | Remarks\nG1 | 90 | 5 | 7 | checked"
+    with pytest.warns(ed.DispatchWarning, match="not used: 'Remarks'"):
+        ed.read_units(save(tmp_path, picture, "commas"))
+
+
+def test_a_misspelt_name_under_a_group_is_named(tmp_path):
+    with pytest.raises(ed.InputError, match=r"'Load Twon \(kW\)': names nothing"):
+        ed.read_profiles(save(tmp_path, "Step | Load (kW) | <\n^ | Twon | Mill\n1 | 2 | 3"), NET)
+
+
 def test_a_unit_that_may_reach_too_far_is_named(tmp_path):
     picture = " | Load (kW) | < | \nStep | Town | Mill | Wind\n1 | 1000 | 2000 | 5"
     assert ed.read_profiles(save(tmp_path, picture), NET)["gen", "max_p_mw"][1][1] == 5
@@ -161,6 +181,8 @@ PROFILE_HEADERS = [
     (" | load | load\n | p_mw | p_mw\nTime | 0 | 1", "load", "p_mw", 1),
     ("Time | Cost (ct/kWh) | <\n^ | Coal | Wind", "poly_cost", "cp1_eur_per_mw", 10),
     ("Time | Town | Mill\nISO 8601 | Mvar | Mvar", "load", "q_mvar", 1),
+    ("Time | Load（kW） | <\n^ | Town | Mill", "load", "p_mw", 1e-3),
+    (" | p_kw | <\n\nTime | Town | Mill", "load", "p_mw", 1e-3),
     ("Time | Minimum output | <\n^ | Coal | Wind", "gen", "min_p_mw", 1),
 ]
 
@@ -197,6 +219,7 @@ def test_a_merged_cell_holds_for_all_that_it_covers(tmp_path):
         ["G3", 10, 70, 9, "[[20.0, 30.0], [40.0, 50.0]]"],
     ]
     assert "row 2 ('The north') is not data" in said
+    assert "part of the unit above: 4, 7" in said
     with pytest.raises(ed.InputError, match="row 3, c1: gives a second value"):
         ed.read_units(save(tmp_path, "Unit | Pmax | c1\nG1 | 90 | 7\n^ | ^ | 8"))
 

@@ -18,7 +18,6 @@ import numpy as np
 import pandas as pd
 
 from ...model.arrays import Bools, Floats
-from .numbers import likely_mark, text_positions
 from .read import Cell, Sheet, split_lines, tidy, tidy_cells, tidy_texts
 from .table import Table
 
@@ -45,10 +44,7 @@ class _Lines(Sequence[list[Cell]]):
 
 @dataclass(frozen=True)
 class BulkTable(Table):
-    """`decimal` is the decimal mark, where the user has stated it."""
-
     rows: _Lines
-    decimal: str | None = None
     _columns: dict[int, list[Cell]] = field(default_factory=dict, init=False, compare=False)
 
     def cell(self, place: int, position: int) -> Cell:
@@ -87,14 +83,11 @@ class BulkTable(Table):
 
     @cached_property
     def plain_mark(self) -> str | None:
-        if self.decimal in (".", ","):
-            return self.decimal
-        mark = likely_mark(self.sample, self.delimiter)
-        if self.delimiter != ";":
-            return mark
+        if self.decimal or self.delimiter != ";":
+            return self.likely_mark
         # Whole numbers between semicolons leave the mark open.
         cells = (row[at] for row in self.sample for at in self._number_positions)
-        return mark if any(mark in cell for cell in cells) else None
+        return self.likely_mark if any(self.likely_mark in cell for cell in cells) else None
 
     @cached_property
     def plain_numbers(self) -> Floats:
@@ -109,8 +102,7 @@ class BulkTable(Table):
 
     @cached_property
     def _number_positions(self) -> list[int]:
-        positions = range(len(self.header))
-        return sorted(set(positions).difference(text_positions(self.sample, len(self.header))))
+        return sorted(set(range(len(self.header))).difference(self.text_positions))
 
     def _parse(self, lines: list[str]) -> pd.DataFrame:
         header = self.rows.separator.join(map(str, range(len(self.header))))
@@ -158,7 +150,7 @@ def bulk_table(
         if line[0].isalnum() or tidy_cells(line.split(separator))
     }
     rows = _Lines(list(filled.values()), separator, len(header))
-    return BulkTable(header, list(filled), rows, sheet.delimiter, decimal=decimal)
+    return BulkTable(header, list(filled), rows, sheet.delimiter, decimal)
 
 
 def _without_quotes(rows: Iterator[list[str]]) -> Iterator[str]:

@@ -36,7 +36,7 @@ def read_table(
         fits: Whether a heading can be used as it is, with its unit of measure. This chooses among
             the ways to join a header of several rows.
         takes_ranges: Whether a heading's cells are ranges, which may be split into "from" and "to".
-        in_bulk: Let pandas parse the numbers of a text file, with the `decimal` mark if stated.
+        in_bulk: Let pandas parse the numbers of a text file.
     """
     words = Vocabulary(cache(knows), cache(fits or knows), takes_ranges)
     sheets = _named(read_sheets(path, max_mb, encoding), sheet, path)
@@ -48,7 +48,7 @@ def read_table(
     header = _choose(headers, path)
     last = header.rows[-1][0]
     table = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
-    data = data_rows(table or _rows_below(header), header, path)
+    data = data_rows(table or _rows_below(header, decimal), header, path)
     if not data.rows:
         raise InputError(f"{path} has a header in row {header.rows[0][0]} but no rows below it")
     if data.delimiter == " ":
@@ -82,11 +82,11 @@ def _choose(headers: list[Header], path: Path) -> Header:
     return best
 
 
-def _rows_below(header: Header) -> Table:
+def _rows_below(header: Header, decimal: str | None) -> Table:
     names = header.columns.names
     rows = {number: cells for number, cells in header.sheet.rows() if number > header.rows[-1][0]}
     padded = [cells + [""] * (len(names) - len(cells)) for cells in rows.values()]
-    return Table(names, list(rows), padded, header.sheet.delimiter)
+    return Table(names, list(rows), padded, header.sheet.delimiter, decimal)
 
 
 def _require_full_rows(table: Table, path: Path) -> None:

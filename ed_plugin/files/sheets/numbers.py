@@ -95,18 +95,7 @@ def agreed_mark(cells: Iterable[Cell], delimiter: str | None) -> tuple[str | Non
     return None if is_doubtful else ".", None
 
 
-def likely_mark(rows: list[list[Cell]], delimiter: str | None) -> str:
-    """A guess at the decimal mark, for work that does not decide how a number is read."""
-    mark, _ = agreed_mark((cell for row in rows for cell in row), delimiter)
-    return mark or ("," if delimiter == ";" else ".")
-
-
-def text_positions(rows: list[list[Cell]], width: int) -> list[int]:
-    """The columns in which these rows have no number."""
-    return [at for at in range(width) if not any(_is_number(row[at]) for row in rows)]
-
-
-def _is_number(cell: Cell) -> bool:
+def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return type(cell) in (int, float)
     return bool(_marks_that_fit(_plain(UNIT_IN_CELL.sub("", cell))))

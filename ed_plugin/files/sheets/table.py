@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.arrays import Bools, Floats
+from .numbers import agreed_mark, is_number
 from .read import Cell
 
 _SAMPLE_CELLS = 600
@@ -21,12 +22,14 @@ class Table:
 
     A *place* counts the rows from 0, and a *position* the columns. `inherited` has the label and
     the position of each cell that is merged with the one above it, and so repeats its content.
+    `decimal` is the decimal mark, where the user has stated it.
     """
 
     header: list[str]
     labels: list[Hashable]
     rows: Sequence[list[Cell]]
     delimiter: str | None = None
+    decimal: str | None = None
     inherited: frozenset[tuple[Hashable, int]] = frozenset()
 
     def column(self, position: int) -> list[Cell]:
@@ -56,6 +59,20 @@ class Table:
         """Rows from all over the table. Of a short table, all."""
         count = min(len(self.rows), max(6, _SAMPLE_CELLS // len(self.header)))
         return [self.rows[round(at)] for at in np.linspace(0, len(self.rows) - 1, count)]
+
+    @cached_property
+    def likely_mark(self) -> str:
+        """A guess at the decimal mark, for work that does not decide how a number is read."""
+        if self.decimal in (".", ","):
+            return self.decimal
+        mark, _ = agreed_mark((cell for row in self.sample for cell in row), self.delimiter)
+        return mark or ("," if self.delimiter == ";" else ".")
+
+    @cached_property
+    def text_positions(self) -> list[int]:
+        """The columns in which the sample has no number."""
+        positions = range(len(self.header))
+        return [at for at in positions if not any(is_number(row[at]) for row in self.sample)]
 
     @property
     def irregular_places(self) -> Sequence[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...errors import Finding, InputError
+from ...errors import Finding, InputError, listing, warn
 from ..sheets.numbers import is_blank
 from ..sheets.table import Table
 from .headings.parse import read_heading
@@ -45,4 +45,7 @@ def join_continued_rows(table: Table) -> Table:
                 message = f"gives a second value for the unit in row {table.labels[first]}"
                 raise InputError(Finding(message, "row", label, table.header[at]))
             rows[first][at] = cell if is_blank(above) else f"{above}; {cell}"
+    if continued:
+        shown = listing([table.labels[place] for place in continued])
+        warn(f"Rows with a merged name and maximum were read as part of the unit above: {shown}.")
     return replace(table, rows=rows).without(continued)

@@ -64,6 +64,7 @@ def read_units(
         max_mb=MAX_MB,
         sheet=sheet,
         encoding=encoding,
+        decimal=decimal,
         fits=heading_fits,
         takes_ranges=takes_ranges,
     )

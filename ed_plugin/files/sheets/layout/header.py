@@ -66,7 +66,8 @@ def _is_group_row(row: Row, below: Row, words: Vocabulary) -> bool:
     """Titles, comments and remarks such as "Author:" are no part of the header."""
     number, cells = row
     filled = [cell for cell in cells if cell != ""]
-    if number + 1 != below[0] or len(cells) > len(below[1]) + 2 or any(map(_is_data, filled)):
+    is_close = below[0] - number <= (2 if cells[0] == "" and below[1][0] != "" else 1)
+    if not is_close or len(cells) > len(below[1]) + 2 or any(map(_is_data, filled)):
         return False
     if filled[0].startswith("# ") or filled[0].endswith(":"):
         return False
@@ -89,6 +90,8 @@ def _continues(header: Header, longer: Header, words: Vocabulary) -> bool:
         return False
     if _count_usable(longer.columns, words) > _count_usable(header.columns, words):
         return True
+    if not numbered and cells[0] == "" and len(names) > len(header.columns.names):
+        return True  # It has headings where the rows above have none.
     # It may also say more of columns that are known already, as p_mw does below a name.
     return not numbered and all(
         cell == "" or (words.fits(name) and bool(old) and split_measure(old)[0] in name)

@@ -15,7 +15,8 @@ _CURRENCY = r"[a-z]{0,2}[$€£¥₹]|eur|euro|usd|gbp|chf"
 _POWER = r"[kmg]?wh?(\^?[2²])?h?|[kmg]var?|kv"
 _OTHER_MEASURES = r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?|0/1|1/0"
 _RATIO = (
-    rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1(?=/mw)|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?)"
+    rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1(?=/mw)|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?"
+    r"|(?!min|max)[a-z]{2,3}(?=/([km]?wh|h$)))"
     r"(\s*/\s*| per ).+"
 )
 _MEASURE = re.compile(
@@ -25,6 +26,10 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\d()\[\]].*|[01]/.*)[)\]]", re.DOTALL)
 _BEFORE_LAST_WORD = re.compile(r"(.+?)(?:,? in |\s*[,/ ]\s*)(\S+)", re.DOTALL | re.IGNORECASE)
 _OWN_POWER_UNIT = re.compile(r"(?<![a-z])[kmg](w|var)", re.IGNORECASE)
 _NEEDS_NO_CONVERSION = re.compile(rf"mw|({_CURRENCY})(/(h|hr|mwh))?", re.IGNORECASE)
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
+_SCALED_POWER_AS_WORD = re.compile(
+    r"(?<![^ _])(?<!per.)([kg]w|kvar)(?![^ _])(?!.per)", re.IGNORECASE
+)
 _SCALED_POWER = re.compile(r"(?:[(\[]|\bin )([kg]w)\b(?!/)", re.IGNORECASE)
 
 # Other words for a group's quantity, which are tried after its own.
@@ -53,7 +58,7 @@ _OTHER_MATTER = re.compile(
     r"|shut.?down|capital|invest|initial|\bagc\b"
 )
 _VAGUE = re.compile(
-    r"\w\d?|min(imum)?\.?|max(imum)?\.?|alpha|beta|gamma|cost|price"
+    r"\w\d?|min(imum)?\.?|max(imum)?\.?|from|to|up|down|alpha|beta|gamma|cost|price"
     r"|status|state|on(line)?|off(line)?|available|active"
 )
 
@@ -84,17 +89,22 @@ def names_a_unit(text: str) -> bool:
 
 def split_measure(text: str) -> tuple[str, str]:
     """The words and the unit of measure in "Output (MW)", "Output in MW" or "MW"."""
+    text = text.translate(_WIDE_BRACKETS)
     if _MEASURE.fullmatch(text):
         return "", re.sub("(?i)^in ", "", text)
     if found := _BRACKETED.fullmatch(text):
         return found[1], found[2]
     found = _BEFORE_LAST_WORD.fullmatch(text)
-    return (found[1], found[2]) if found and _MEASURE.fullmatch(found[2]) else (text, "")
+    if found and _MEASURE.fullmatch(found[2]):
+        return found[1], found[2]
+    if found := _SCALED_POWER_AS_WORD.search(text):
+        return f"{text[: found.start()]} {text[found.end() :]}".strip(" _"), found[0]
+    return text, ""
 
 
 def scaled_power_in(title: str) -> str:
     """The unit in a title such as "Loads in kW", unless it is MW."""
-    found = _SCALED_POWER.search(title)
+    found = _SCALED_POWER.search(title.translate(_WIDE_BRACKETS))
     return found[1] if found else ""
 
 
@@ -109,28 +119,37 @@ def compose(parts: Sequence[Part], fits: Callable[[str], bool]) -> Composed:
         return Composed(" ".join(part.text for part in parts))
     *groups, own = (split_measure(part.text)[0] for part in named)
     measure, is_spilt = _measure(parts, named[-1])
-    wordings = list(_wordings(groups, _ENDS.get(own.casefold(), own) if groups else own))
-    for unit in (measure, "") if is_spilt else (measure,):
-        for words, unused in wordings:
-            if fits(heading := _with_measure(words, unit)):
-                return Composed(heading, unused)
+    readings = [(own, measure, is_spilt)]
+    if (whole := named[-1].text) != own:
+        # What looks like a unit may belong to a name, as in "Gas (north)" or "Feeder W".
+        as_name = whole, *_measure([part for part in parts if part is not named[-1]], None)
+        readings.insert(int(names_a_unit(split_measure(whole)[1])), as_name)
+    for name, unit, is_optional in readings:
+        for tried in (unit, "") if is_optional else (unit,):
+            for words, unused in _wordings(groups, name):
+                if fits(heading := _with_measure(words, tried)):
+                    return Composed(heading, unused)
     # A known name with a unit that does not fit it lets the caller say so.
-    known = (words for words, _ in wordings if fits(words))
-    return Composed(_with_measure(next(known, " ".join([*groups, own])), measure))
+    for words in (words for words, _ in _wordings(groups, own) if fits(words)):
+        return Composed(_with_measure(words, measure))
+    if any(part.is_spilt for part in parts) and not _VAGUE.fullmatch(own.casefold()):
+        return compose([part for part in parts if not part.is_spilt], fits)
+    return Composed(_with_measure(" ".join([*groups, own]), measure))
 
 
-def _measure(parts: Sequence[Part], own: Part) -> tuple[str, bool]:
-    """The lowest unit of measure counts. A group's does not reach a heading like p_mw."""
+def _measure(parts: Sequence[Part], own: Part | None) -> tuple[str, bool]:
+    """The lowest unit of measure, and whether it is spilt. None reaches a heading like p_mw."""
     for part in reversed(parts):
         if measure := split_measure(part.text)[1]:
             return measure, part.is_spilt
-        if part is own and _OWN_POWER_UNIT.search(own.text):
+        if part is own and _OWN_POWER_UNIT.search(part.text):
             break
     return "", False
 
 
 def _wordings(groups: list[str], own: str) -> Iterator[tuple[str, str]]:
     """Each way to say it, with what it leaves out. The fullest come first."""
+    own = _ENDS.get(own.casefold(), own)
     for words in (groups, [_quantity(group) for group in groups]):
         for order in permutations([*words, own]):
             yield " ".join(order), ""

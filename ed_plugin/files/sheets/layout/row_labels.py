@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Floats
-from ..numbers import UNIT_IN_CELL, CellError, NumberStyle, is_blank, likely_mark, text_positions
+from ..numbers import UNIT_IN_CELL, CellError, NumberStyle, is_blank
 from ..table import Table
 
 _TOTAL = (
@@ -60,7 +60,7 @@ class LabelledRows(NamedTuple):
 
 
 def label_rows(table: Table) -> LabelledRows:
-    in_text = text_positions(table.sample, len(table.header))
+    in_text = table.text_positions
     numbers, stray_texts = _numbers_and_texts(table, in_text)
     texts = _texts(table, in_text, stray_texts)
     # Digits do not matter, so a year of times is judged once.
@@ -108,7 +108,7 @@ def _numbers_and_texts(
     unread[:, in_text] = False
     if not unread.any():
         return table.plain_numbers, {}
-    style = NumberStyle(table.plain_mark or likely_mark(table.sample, table.delimiter))
+    style = NumberStyle(table.likely_mark)
     numbers, texts = table.plain_numbers.copy(), {}
     for place, position, cell in table.cells(unread):
         with suppress(CellError):

@@ -100,6 +100,7 @@ def _bracket_remarks(stacks: list[list[Part]], cells: list[Cell], words: Vocabul
     for stack, cell in zip(stacks, cells, strict=False):
         is_remark = len(stack) > 1 and stack[-1].text == cell and not is_measure(cell)
         if is_remark and not words.fits(compose(stack, words.fits).heading):
+            # It may be left out again, unless capitals inside it suggest a unit, as in kVA.
             stack[-1] = Part(f"({cell})", is_spilt=not any(map(str.isupper, cell[1:])))
 
 
