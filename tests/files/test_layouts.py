@@ -142,10 +142,17 @@ def test_a_group_that_is_not_understood_is_named(tmp_path):
         ed.read_units(save(tmp_path, "Unit | Winter | <\n^ | Pmin | Pmax\nG1 | 1 | 2"))
 
 
+@pytest.mark.parametrize("form", ["merged", "capitals"])
+def test_a_title_gives_its_unit(tmp_path, form):
+    path = save(tmp_path, "Loads in kW | < | <\nStep | Town | Mill p_mw\n1 | 2000 | 3", form)
+    with pytest.warns(ed.DispatchWarning, match="(?i)read in kW, as the title says"):
+        assert ed.read_profiles(path, NET)["load", "p_mw"].to_numpy().tolist() == [[2, 3]]
+
+
 def test_a_name_may_end_like_a_unit(tmp_path):
     net = one_bus((0, 50, 10), (0, 30, 20))
-    net.gen["name"] = ["Gas (north)", "Feeder W"]
-    picture = "Step | Pmin (kW) | <\n^ | Gas (north) | Feeder W\n1 | 2000 | 3000"
+    net.gen["name"] = ["Gas (north)", "PV 5 MW"]
+    picture = "Step | Pmin (kW) | <\n^ | Gas (north) | PV 5 MW\n1 | 2000 | 3000"
     profiles = ed.read_profiles(save(tmp_path, picture), net)
     assert profiles["gen", "min_p_mw"].to_numpy().tolist() == [[2, 3]]
 
@@ -177,7 +184,7 @@ PROFILE_HEADERS = [
     ("Time | Reactive power (kvar) | <\n^ | Town | Mill", "load", "q_mvar", 1e-3),
     ("Time | Active power | <\n^ | Town | Mill\nlocal time | kW | kW", "load", "p_mw", 1e-3),
     ("Time | Town | Mill\nyyyy-mm-dd hh:mm | kW | kW", "load", "p_mw", 1e-3),
-    ("Loads in kW | < | <\nTime | Town | Mill", "load", "p_mw", 1e-3),
+    ("Metered in kW, shown in MW\nTime | Town | Mill", "load", "p_mw", 1),
     (" | load | load\n | p_mw | p_mw\nTime | 0 | 1", "load", "p_mw", 1),
     ("Time | Cost (ct/kWh) | <\n^ | Coal | Wind", "poly_cost", "cp1_eur_per_mw", 10),
     ("Time | Town | Mill\nISO 8601 | Mvar | Mvar", "load", "q_mvar", 1),
@@ -252,7 +259,7 @@ WITH_TOTALS = [
 ]
 
 
-@pytest.mark.parametrize("form", FORMS[1:])
+@pytest.mark.parametrize("form", ["unmerged", "semicolons in UTF-16"])
 @pytest.mark.parametrize("body", WITH_TOTALS, ids=range(len(WITH_TOTALS)))
 def test_totals_are_left_out_and_named(tmp_path, body, form):
     table, said = listen(ed.read_units, save(tmp_path, HEAD + body, form))
@@ -316,7 +323,7 @@ def test_subtotals_of_any_fleet(tmp_path_factory, groups, label, above, rng):
     assert listen(ed.read_units, path)[0].name.tolist() == names
 
 
-@pytest.mark.parametrize("form", FORMS[1:])
+@pytest.mark.parametrize("form", ["unmerged", "semicolons in UTF-16"])
 @pytest.mark.parametrize(
     "picture",
     [

@@ -41,9 +41,17 @@ class _Lines(Sequence[list[Cell]]):
         cells = tidy_cells(self.lines[place].split(self.separator))
         return cells + [""] * (self.width - len(cells))
 
+    def is_surely_full(self, line: str) -> bool:
+        """Whether its first and its last cell are filled, and none follows them."""
+        bare = line.rstrip(f"{self.separator} \n")
+        has_both_ends = bare[:1].isalnum() and bare[-1].isalnum()
+        return has_both_ends and bare.count(self.separator) == self.width - 1 > 0
+
 
 @dataclass(frozen=True)
 class BulkTable(Table):
+    """A table that answers from its lines, without splitting all of them."""
+
     rows: _Lines
     _columns: dict[int, list[Cell]] = field(default_factory=dict, init=False, compare=False)
 
@@ -70,16 +78,8 @@ class BulkTable(Table):
 
     @cached_property
     def irregular_places(self) -> list[int]:
-        separator, width = self.rows.separator, self.rows.width
-        padding = f"{separator} \n"
-        bare = (line.rstrip(padding) for line in self.rows.lines)
-        return [
-            place
-            for place, line in enumerate(bare)
-            if not (
-                line[:1].isalnum() and line[-1].isalnum() and line.count(separator) == width - 1 > 0
-            )
-        ]
+        lines = enumerate(self.rows.lines)
+        return [place for place, line in lines if not self.rows.is_surely_full(line)]
 
     @cached_property
     def plain_mark(self) -> str | None:
@@ -135,7 +135,7 @@ def bulk_table(
     if not sheet.delimiter or not sheet.delimiter.isascii():
         return None
     reader = split_lines(sheet.lines, sheet.delimiter)
-    list(islice(reader, last_header_row))
+    list(islice(reader, last_header_row))  # A heading in quotes may take several lines.
     lines, separator = sheet.lines[reader.line_num :], sheet.delimiter
     longest = csv.field_size_limit()
     if separator == " " or any('"' in line or len(line) > longest for line in lines):

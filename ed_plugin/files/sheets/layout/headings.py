@@ -103,9 +103,9 @@ def split_measure(text: str) -> tuple[str, str]:
 
 
 def scaled_power_in(title: str) -> str:
-    """The unit in a title such as "Loads in kW", unless it is MW."""
+    """The unit in a title such as "Loads in kW", unless the title speaks of MW."""
     found = _SCALED_POWER.search(title.translate(_WIDE_BRACKETS))
-    return found[1] if found else ""
+    return found[1] if found and "mw" not in title.casefold() else ""
 
 
 def needs_no_conversion(measure: str) -> bool:
@@ -119,16 +119,14 @@ def compose(parts: Sequence[Part], fits: Callable[[str], bool]) -> Composed:
         return Composed(" ".join(part.text for part in parts))
     *groups, own = (split_measure(part.text)[0] for part in named)
     measure, is_spilt = _measure(parts, named[-1])
-    readings = [(own, measure, is_spilt)]
-    if (whole := named[-1].text) != own:
-        # What looks like a unit may belong to a name, as in "Gas (north)" or "Feeder W".
-        as_name = whole, *_measure([part for part in parts if part is not named[-1]], None)
-        readings.insert(int(names_a_unit(split_measure(whole)[1])), as_name)
-    for name, unit, is_optional in readings:
-        for tried in (unit, "") if is_optional else (unit,):
-            for words, unused in _wordings(groups, name):
-                if fits(heading := _with_measure(words, tried)):
-                    return Composed(heading, unused)
+    if own != named[-1].text and fits(named[-1].text) and not fits(own):
+        # What looks like a unit belongs to the name, as in "Gas (north)" or "PV 5 MW".
+        own = named[-1].text
+        measure, is_spilt = _measure([part for part in parts if part is not named[-1]], None)
+    for unit in (measure, "") if is_spilt else (measure,):
+        for words, unused in _wordings(groups, own):
+            if fits(heading := _with_measure(words, unit)):
+                return Composed(heading, unused)
     # A known name with a unit that does not fit it lets the caller say so.
     for words in (words for words, _ in _wordings(groups, own) if fits(words)):
         return Composed(_with_measure(words, measure))

@@ -35,7 +35,10 @@ class Vocabulary:
 
 
 class Columns(NamedTuple):
-    """`ranges` has the position of each column "from" that its "to" follows."""
+    """`ranges` has the position of each column "from" that its "to" follows.
+
+    `doubts` are warnings, which are given only if this header is chosen.
+    """
 
     names: list[str]
     ranges: list[int]
@@ -50,12 +53,14 @@ def read_columns(
     if ends_in_measures:
         _bracket_remarks(stacks, rows[-1][1], words)
     _drop_shared_measures(stacks, words)
-    for _, cells in titles:
-        if unit := scaled_power_in(" ".join(map(str, cells))):
-            stacks = [[Part(unit, is_spilt=True), *stack] if stack else [] for stack in stacks]
+    unit = scaled_power_in(" ".join(str(cell) for _, cells in titles for cell in cells))
+    if unit:
+        stacks = [[Part(unit, is_spilt=True), *stack] if stack else [] for stack in stacks]
     columns = _told_apart([compose(stack, words.fits) for stack in stacks], stacks)
-    names = [column.heading for column in columns]
-    return Columns(names, ranges, list(_doubts(columns, stacks)))
+    doubts = list(_doubts(columns, stacks))
+    if unit:
+        doubts.append(f"powers without a unit of their own were read in {unit}, as the title says")
+    return Columns([column.heading for column in columns], ranges, doubts)
 
 
 def _stacks(sheet: Sheet, rows: list[Row]) -> list[list[Part]]:
@@ -71,22 +76,21 @@ def _stacks(sheet: Sheet, rows: list[Row]) -> list[list[Part]]:
                 continue
             stacks[at].insert(0, Part(text))
             merged = next((span for span in spans if span.start == at), None)
-            if merged or (not spans and has_text_below[at]):
-                for other in range(at + 1, min(merged.stop if merged else width, width)):
-                    if texts[other] or not (
-                        has_text_below[other] or (is_last and is_measure(text))
-                    ):
-                        break
-                    stacks[other].insert(0, Part(text, is_spilt=not merged))
+            spills = not spans and has_text_below[at]
+            end = min(merged.stop, width) if merged else width if spills else at
+            for other in range(at + 1, end):
+                is_member = has_text_below[other] or (is_last and is_measure(text))
+                if texts[other] or not is_member:
+                    break
+                stacks[other].insert(0, Part(text, is_spilt=not merged))
     return stacks
 
 
 def _join_ranges(stacks: list[list[Part]], words: Vocabulary) -> Iterator[int]:
     """Two columns "from" and "to" of one group become one, under the group's heading."""
     for at in range(len(stacks) - 1):
-        left, right = (
-            [split_measure(part.text)[0] for part in stack] for stack in stacks[at : at + 2]
-        )
+        left = [split_measure(part.text)[0] for part in stacks[at]]
+        right = [split_measure(part.text)[0] for part in stacks[at + 1]]
         for row in range(1, min(len(left), len(right))):
             is_pair = _LOWER_END.fullmatch(left[row]) and _UPPER_END.fullmatch(right[row])
             if is_pair and left[:row] == right[:row] and words.takes_ranges(left[row - 1]):
@@ -106,7 +110,7 @@ def _bracket_remarks(stacks: list[list[Part]], cells: list[Cell], words: Vocabul
 
 def _drop_shared_measures(stacks: list[list[Part]], words: Vocabulary) -> None:
     """In "Cost ($)" over a, b and c, the unit is that of the whole, and tells nothing of each."""
-    for group in {part.text for stack in stacks for part in stack[:-1]}:
+    for group in sorted({part.text for stack in stacks for part in stack[:-1]}):
         text, measure = split_measure(group)
         if not text or not needs_no_conversion(measure):
             continue
