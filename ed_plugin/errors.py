@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
@@ -88,7 +89,7 @@ def warn_about(findings: Iterable[Finding]) -> None:
     """One warning for each kind of finding, however many elements it is about."""
     kinds: dict[tuple[str | None, str | None, str], list[Finding]] = {}
     for finding in findings:
-        shape = "".join(c for c in finding.message if not c.isdigit())
+        shape = re.sub(r"\d", "", finding.message)
         kinds.setdefault((finding.table, finding.column, shape), []).append(finding)
     for first, *others in kinds.values():
         also = f" (likewise {first.table} {listing([f.index for f in others])})" if others else ""

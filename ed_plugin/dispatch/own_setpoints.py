@@ -21,11 +21,15 @@ from .verdict import Proof
 _SAME_COST = 5e-7
 # The validation forgives a hair of overload, which the solvers do not use. It may save this much.
 _WORTH_OF_LENIENCE = 1e-4
+_CLEAR_OVERLOAD = 0.01
 
 
 def cost_to_beat(workspace: Workspace) -> float | None:
     """The most that an answer may cost; None unless the net's own setpoints keep every limit."""
     if not workspace.run_first_load_flow():
+        return None
+    worst = np.fmax.reduce(overloads(workspace), initial=0.0)
+    if worst > _CLEAR_OVERLOAD:  # It saves listing what may be thousands of violations.
         return None
     measured = measure(workspace, enforced_only=True)
     _, limits = split_lost_load(measured.broken)
@@ -33,7 +37,7 @@ def cost_to_beat(workspace: Workspace) -> float | None:
         return None
     by_unit, of_no_unit = priced_extras(workspace)
     cost = float((true_costs(workspace.units, measured.p_mw) + by_unit).sum()) + of_no_unit
-    is_lenient = (overloads(workspace) > OVERLOAD_TOLERANCE).any()
+    is_lenient = worst > OVERLOAD_TOLERANCE
     return cost + (_WORTH_OF_LENIENCE if is_lenient else _SAME_COST) * abs(cost)
 
 

@@ -15,12 +15,15 @@ from ..solvers.segments import cut_into_segments
 from ..solvers.surrogates import by_capacity, convex_fit
 from .to_solvers import fleet_of, solve_from_load_flow
 
+_LARGE_GRID_BUSES = 1000
+
 
 def find_start(workspace: Workspace) -> None:
     """Run a load flow: at the net's own setpoints, or else at some that converge."""
     if workspace.run_first_load_flow():
         return
-    for spread in (True, False):
+    # A spread load converges more often. On a large grid, a start near the optimum is worth more.
+    for spread in (False, True) if len(workspace.net.bus) > _LARGE_GRID_BUSES else (True, False):
         try:
             workspace.write(dispatch_lossless(workspace, spread))
         except InputError:  # `rundcpp` refuses some elements that `runpp` takes.

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from .arrays import Bools, Complexes, Floats, Ints
 from .constraints import EMPTY_WORKING_SET, Inequalities, Loadings, WorkingSet
 from .curves import Curves, snap_to_allowed, unit_costs
 from .problem import Problem, Rows, Scale
+from .sparse_rows import SparseRows
 
 # Overloads that differ by less than this part of a rating count as equal.
 OVERLOAD_TOLERANCE = 1e-6
@@ -65,6 +67,9 @@ class Network(Protocol):
     def is_exact(self) -> bool:
         """Whether `rows` holds for every dispatch, not only near the flow."""
 
+    def prefers_sparse(self, row_count: int) -> bool:
+        """Whether a QP with so many rows of constraints is solved sooner in the sparse form."""
+
     def flow(self, p: Floats, near: Flow) -> Flow | None:
         """The flow with the other units at `p` and the slacks balancing; None if it diverges."""
 
@@ -73,6 +78,14 @@ class Network(Protocol):
 
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
         """The second derivative of what the rows cost at these multipliers; None if it is 0."""
+
+    def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
+        """The same as `rows`, without curvature, in the sparse form."""
+
+    def sparse_curvature(
+        self, flow: Flow, working_set: WorkingSet, multipliers: Floats
+    ) -> sparse.csc_matrix | None:
+        """A convex matrix that is near to `curvature`, by the state x of `sparse_rows`."""
 
 
 @dataclass(frozen=True)

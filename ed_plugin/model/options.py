@@ -194,7 +194,8 @@ def unmet_demands(owner: object, demands: Demands) -> Iterator[Finding]:
 
 def is_number(value: object) -> bool:
     """Whether `value` is a finite real number."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    # The test for float comes first only because it is much the quicker.
+    return isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def reject_unknown(keywords: Mapping[str, object], function: Callable[..., object]) -> None:

@@ -18,17 +18,17 @@ are those by |V| there, times |V|.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 
 from ..errors import ConvergenceError
 from ..model.arrays import Bools, Complexes, Floats, Ints
 from ..model.constraints import Entries
 from ..model.network import FlowState
-from .equations import FlowEquations, factorise
+from .equations import FlowEquations, Jacobian, factorise
 from .matrices import AcMatrices, Layout, Slacks
 
 _MOST_ITERATIONS = 40
@@ -55,7 +55,7 @@ class AcEquations(FlowEquations):
         self.start = FlowState(p, voltage, np.zeros(count + len(self.pq_buses)))
         self._matrices, self._is_netted = matrices, is_netted
         self._start_power = self._bus_power(voltage) + self._zip_draw(matrices.load, voltage)
-        self._last_jacobian: tuple[Floats, SuperLU] | None = None
+        self._last_jacobian: tuple[Floats, Jacobian] | None = None
 
     def solve(self, p: Floats, near: FlowState) -> FlowState | None:
         """x ← x − J⁻¹·F(x). J is kept for as long as each step is a tenth of the one before."""
@@ -66,10 +66,10 @@ class AcEquations(FlowEquations):
             for _ in range(_MOST_ITERATIONS):
                 voltage = self._voltage(unknowns)
                 mismatch = self._mismatch(voltage, unknowns, infeed, load)
-                step = jacobian.solve(mismatch)
+                step = jacobian.factors.solve(mismatch)
                 if (size := self._step_size(step)) > 0.1 * last_size:
                     jacobian = self._factorised_jacobian(voltage, load)
-                    step = jacobian.solve(mismatch)
+                    step = jacobian.factors.solve(mismatch)
                     size = self._step_size(step)
                 if not size < _DIVERGED:
                     return None
@@ -80,10 +80,10 @@ class AcEquations(FlowEquations):
                 last_size = size
         return None
 
-    def jacobian(self, state: FlowState) -> SuperLU:
+    def jacobian(self, state: FlowState) -> Jacobian:
         if self._last_jacobian is None or self._last_jacobian[0] is not state.unknowns:
-            factors = self._factorised_jacobian(state.voltage, self._net_load(state.p))
-            self._last_jacobian = state.unknowns, factors
+            jacobian = self._factorised_jacobian(state.voltage, self._net_load(state.p))
+            self._last_jacobian = state.unknowns, jacobian
         return self._last_jacobian[1]
 
     def infeed(self, state: FlowState) -> Floats:
@@ -96,7 +96,11 @@ class AcEquations(FlowEquations):
         y = self.admittance
         return voltage[y.row] * (y.data * voltage[y.col]).conj()
 
-    def assemble(self, *parts: Entries) -> sparse.coo_matrix:
+    def over_unknowns(self, parts: Sequence[Entries]) -> sparse.coo_matrix:
+        """A matrix over the unknowns, from entries by bus variables."""
+        return self._assemble(*((self.places[i], self.places[k], values) for i, k, values in parts))
+
+    def _assemble(self, *parts: Entries) -> sparse.coo_matrix:
         """A matrix over the unknowns, from entries by their places. Those at −1 are dropped."""
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         kept, size = (rows >= 0) & (columns >= 0), len(self.start.unknowns)
@@ -111,7 +115,7 @@ class AcEquations(FlowEquations):
         from_slacks = np.bincount(bus, share * unknowns[reference], minlength=self.bus_count)
         return np.concatenate((change.real - infeed - from_slacks, change.imag[self.pq_buses]))
 
-    def _factorised_jacobian(self, voltage: Complexes, load: Complexes) -> SuperLU:
+    def _factorised_jacobian(self, voltage: Complexes, load: Complexes) -> Jacobian:
         """With δᵢₖ = 1 on the diagonal and 0 elsewhere:
 
         ∂Fᵢ/∂θₖ = j·(δᵢₖ·Sᵢ − Tᵢₖ),    ∂Fᵢ/∂uₖ = δᵢₖ·(Sᵢ + ∂Dᵢ/∂uᵢ) + Tᵢₖ,    ∂Fᵢ/∂σ = −shareᵢ.
@@ -124,7 +128,7 @@ class AcEquations(FlowEquations):
         theta, u = self.places.reshape(2, -1)
         bus, reference, share = self.slacks.spread
         # Bus i has its equation of P in row i, and that of Q in the row of its u.
-        jacobian = self.assemble(
+        jacobian = self._assemble(
             (i, theta[k], by_theta.real),
             (i, u[k], by_u.real),
             (u[i], theta[k], by_theta.imag),

@@ -9,14 +9,31 @@ Source: MATPOWER's functions d2Sbus_dV2 and d2Ibr_dV2, which give the same by θ
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..model.arrays import Complexes, Ints
+from ..model.arrays import Complexes, Floats, Ints
 from ..model.constraints import Entries
+from ..model.network import FlowState
 from .ac import AcEquations
 
 
-def half_power_hessian(equations: AcEquations, voltage: Complexes, w: Complexes) -> list[Entries]:
+def half_lagrangian_hessian(
+    equations: AcEquations, state: FlowState, gradient: Floats, of_constraints: Sequence[Entries]
+) -> list[Entries]:
+    """M for wᵀ·F − c, with the adjoint w = J⁻ᵀ·∇c. ZIP loads are left out.
+
+    c is the rows weighted by their multipliers. `gradient` is ∇c, and `of_constraints` M for −c.
+    """
+    adjoint = equations.jacobian(state).factors.solve(gradient, "T")
+    # The weights of each bus's equations of P and of Q, as one complex number.
+    w = adjoint[: equations.bus_count].astype(complex)
+    w[equations.pq_buses] += 1j * adjoint[equations.bus_count :]
+    return [*_half_power_hessian(equations, state.voltage, w), *of_constraints]
+
+
+def _half_power_hessian(equations: AcEquations, voltage: Complexes, w: Complexes) -> list[Entries]:
     """M for the weighted sum of the buses' powers, Σᵢ Re(wᵢ·conj Sᵢ) = Σᵢₖ Re(t), t = wᵢ·conj Tᵢₖ.
 
     The step multiplies t by exp(conj zᵢ + zₖ). Of second order in that are

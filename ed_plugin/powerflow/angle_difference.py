@@ -5,7 +5,7 @@ A maximum has the side +1 and a minimum −1. Either has the loading
     L = 1 + side·(δ − bound) / span,
 
 where the span is the excess that counts as an overload of 100%. The solvers' rows are in MW, so a
-radian stands for the power that it drives through the branch.
+radian stands for about the power that it drives through the branch.
 
 Source: MATPOWER User's Manual, "Standard AC OPF", and its function makeAang. For the cones,
 PowerModels' constraint_voltage_angle_difference and cut_complex_product_and_angle_difference.
@@ -113,7 +113,8 @@ def _lifted_cuts(symbols: ConeSymbols, a: Ints, b: Ints, lo: Floats, hi: Floats)
 
 
 def _stiffness(matrices: AcMatrices | DcMatrices) -> Floats:
-    """About the size of each branch's admittance; 1 for one whose ends are the same bus."""
+    """About each branch's admittance. Those above the median would only unbalance the QPs."""
     rows = matrices.from_admittance if isinstance(matrices, AcMatrices) else matrices.flow_per_angle
     sizes = np.asarray(abs(rows).sum(axis=1)).ravel() / 2
-    return np.where(sizes > 0, sizes, 1.0)
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+    return np.where(sizes > 0, np.minimum(sizes, typical), typical)

@@ -99,14 +99,16 @@ class AcBranchLoading(Constraint):
         )
 
     def half_hessian(self, voltage: Complexes, rows: WorkingSet, weights: Floats) -> list[Entries]:
-        """That of |I|, which stands in for the power's too.
+        """That of |f|·|I|.
 
         Let cₐ and c_b be the parts of I, turned so that their sum is real. Of second order in the
         steps z are ½·Re Σ c·z², along the current, and (Im Σ c·z)² / (2·|I|), across it.
+        For a limit on power, |f| grows with uₐ, which adds ½·|I|·duₐ² + duₐ·Re Σ c·z.
         """
         ends, bus_count = rows.inequalities, len(voltage)
         parts, buses = self._currents(voltage, ends), self._buses[:, ends]
-        current = parts.sum(axis=0)
+        current, on_power = parts.sum(axis=0), self._ends.limits_power[ends]
+        weights = weights * np.where(on_power, np.abs(voltage[buses[0]]), 1.0)
         c = parts * np.exp(-1j * np.angle(current))
         # |I| has a cusp at 0, far from where the limit binds.
         least = 0.1 * self._ends.rating_mva[ends] / self._base_mva
@@ -118,7 +120,13 @@ class AcBranchLoading(Constraint):
             for m in range(4)
             for n in range(4)
         ]
-        return [*across, *half_square(buses.ravel(), (weights * c).ravel(), bus_count)]
+        along = half_square(buses.ravel(), (weights * c).ravel(), bus_count)
+        if not on_power.any():
+            return [*across, *along]
+        # Re(c·z) = −Im(c)·dθ + Re(c)·du.
+        own_u, rises = variables[2], np.vstack((-c.imag, c.real)) * weights * on_power
+        through_f = [(own_u, variables[m], rises[m]) for m in range(4)]
+        return [*across, *along, *through_f, (own_u, own_u, rises[2:].sum(axis=0) / 2)]
 
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
         """|L|² = |I|²/rating², times |Vₐ|² for a limit on power."""

@@ -13,11 +13,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 
 from ..model.arrays import Floats, Ints
 from ..model.network import FlowState
-from .equations import FlowEquations, factorise
+from .equations import FlowEquations, Jacobian, factorise
 from .matrices import DcMatrices, Layout, Slacks
 
 
@@ -37,9 +36,9 @@ class DcEquations(FlowEquations):
         self.start = FlowState(p, np.ones(count, complex), np.zeros(count))
 
     def solve(self, p: Floats, near: FlowState) -> FlowState:
-        unknowns = self._jacobian.solve(self._extra_infeed(p))
+        unknowns = self._jacobian.factors.solve(self._extra_infeed(p))
         voltage = 1 + 1j * (unknowns * self._has_free_angle)
         return FlowState(self._with_slacks(p, unknowns), voltage, unknowns)
 
-    def jacobian(self, state: FlowState) -> SuperLU:
+    def jacobian(self, state: FlowState) -> Jacobian:
         return self._jacobian

@@ -11,6 +11,7 @@ its slacks take up, each by its share. AC adds more equations and unknowns after
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,11 @@ from ..errors import ConvergenceError
 from ..model.arrays import Floats, Ints
 from ..model.network import FlowState
 from .matrices import Layout, Slacks
+
+
+class Jacobian(NamedTuple):
+    matrix: sparse.csc_matrix
+    factors: SuperLU
 
 
 class FlowEquations(ABC):
@@ -43,8 +49,8 @@ class FlowEquations(ABC):
         """The flow with the other units at `p` and the slacks balancing; None if it diverges."""
 
     @abstractmethod
-    def jacobian(self, state: FlowState) -> SuperLU:
-        """J = ∂F/∂x at this state, factorised."""
+    def jacobian(self, state: FlowState) -> Jacobian:
+        """J = ∂F/∂x at this state."""
 
     def infeed(self, state: FlowState) -> Floats:
         """What the load flow injects for one MW of each unit's setpoint; 0 for the slacks."""
@@ -63,9 +69,11 @@ class FlowEquations(ABC):
         return outputs
 
 
-def factorise(jacobian: sparse.csc_matrix) -> SuperLU:
+def factorise(matrix: sparse.csc_matrix) -> Jacobian:
     try:
-        return splu(jacobian, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        # A grid's factors have next to no dense blocks, and looking for them doubles the time.
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        return Jacobian(matrix, factors)
     except RuntimeError:
         raise ConvergenceError(
             "The load flow's equations are singular: the grid is at the point of voltage "

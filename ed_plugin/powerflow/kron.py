@@ -45,6 +45,9 @@ class KronEquations(DcEquations):
 class KronNetwork(GridNetwork):
     equations: KronEquations
 
+    def prefers_sparse(self, row_count: int) -> bool:
+        return False  # B is dense.
+
     def rows(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Rows:
         lossless = super().rows(flow, working_set, curved=False)
         b, b0, b00 = self.equations.losses

@@ -20,14 +20,22 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..model.arrays import Floats, Ints
-from ..model.constraints import EMPTY_WORKING_SET, Constraint, Loadings, WorkingSet, joined
+from ..model.constraints import EMPTY_WORKING_SET, Constraint, Entries, Loadings, WorkingSet, joined
 from ..model.network import Flow, FlowState
 from ..model.problem import Rows, convex_part
+from ..model.sparse_rows import SparseRows
 from .ac import AcEquations
+from .ac_hessian import half_lagrangian_hessian
+from .convex_hessian import convex_hessian
 from .equations import FlowEquations
 from .reduced_hessian import reduced_hessian
+
+# Measured times, in operations of a dense QP: of a sparse QP for each unknown, and of a row's
+# sensitivities for each unknown. Below the last figure, a dense QP takes next to no time.
+_SPARSE_QP, _SENSITIVITIES, _QUICK = 1.6e4, 50, 3e7
 
 
 class BusPrices(NamedTuple):
@@ -36,6 +44,33 @@ class BusPrices(NamedTuple):
     total: Floats
     energy: Floats
     delivery: Floats
+
+
+class _Derivatives(NamedTuple):
+    """The entries of a matrix with a row for each row of the model. Those in one place add up."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    @staticmethod
+    def of(parts: Sequence[Entries]) -> _Derivatives:
+        """Derivatives by what is given have the column −1, and are dropped."""
+        rows, columns, values = map(np.concatenate, zip(*parts))
+        is_kept = columns >= 0
+        return _Derivatives(rows[is_kept], columns[is_kept], values[is_kept])
+
+    def as_dense(self, shape: tuple[int, int]) -> Floats:
+        matrix = np.zeros(shape)
+        np.add.at(matrix, (self.rows, self.columns), self.values)
+        return matrix
+
+    def as_sparse(self, shape: tuple[int, int]) -> sparse.csr_matrix:
+        return sparse.csr_matrix((self.values, (self.rows, self.columns)), shape)
+
+    def weighted(self, weights: Floats, width: int) -> Floats:
+        """The sum of the rows, each times its weight."""
+        return np.bincount(self.columns, self.values * weights[self.rows], width)
 
 
 class GridNetwork:
@@ -53,19 +88,28 @@ class GridNetwork:
         first_balance[islands[equations.unit_buses[self.slack_units]][::-1]] = balances[::-1]
         self._balance_of_bus = first_balance[islands]
 
+    def prefers_sparse(self, row_count: int) -> bool:
+        if self.is_exact and not row_count:
+            return False  # The λ-search needs no matrix at all.
+        units, unknowns = len(self.is_slack), len(self.start.unknowns)
+        dense = units**2 * (units / 3 + row_count) + _SENSITIVITIES * unknowns * row_count
+        return dense > max(_SPARSE_QP * unknowns, _QUICK)
+
     def flow(self, p: Floats, near: Flow) -> Flow | None:
         state = self.equations.solve(p, near)
         return None if state is None else self._with_loadings(state)
 
     def rows(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Rows:
         equations, balances = self.equations, len(self.slack_units)
-        by_unknown, by_output = self._gradients(flow, working_set)
-        through_grid = self._sensitivities(flow, by_unknown)[equations.unit_buses].T
+        by_state, by_output = self._gradients(flow, working_set)
+        count = balances + working_set.size
+        gradients = by_state.as_dense((count, len(flow.unknowns))).T
+        through_grid = self._sensitivities(flow, gradients)[equations.unit_buses].T
         # Rounding keeps identical units identical, which the branch and bound gains much from.
-        matrix = np.round(through_grid * equations.infeed(flow), 13) + by_output
+        matrix = np.round(through_grid * equations.infeed(flow), 13)
+        matrix += by_output.as_dense(matrix.shape)
         upper = matrix @ flow.p
-        room = 1 - flow.loadings.along(working_set)
-        upper[balances:] += self.inequalities.rating_mw[working_set.inequalities] * room
+        upper[balances:] += self._room_mw(flow, working_set)
         losses = self.curvature(flow, EMPTY_WORKING_SET, np.ones(balances)) if curved else None
         return Rows(
             matrix=np.ascontiguousarray(matrix),
@@ -77,23 +121,43 @@ class GridNetwork:
             owner=self._balance_of_bus[equations.unit_buses],
         )
 
+    def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
+        equations, balances, size = self.equations, len(self.slack_units), len(flow.p)
+        by_state, by_output = self._gradients(flow, working_set)
+        infeed = sparse.csr_matrix(
+            (equations.infeed(flow), (equations.unit_buses, np.arange(size))),
+            (len(flow.unknowns), size),
+        )
+        return SparseRows(
+            by_output.as_sparse((balances + working_set.size, size)),
+            by_state.as_sparse((balances + working_set.size, len(flow.unknowns))),
+            np.pad(self._room_mw(flow, working_set), (balances, 0)),
+            balances,
+            *equations.jacobian(flow),
+            infeed,
+        )
+
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
         if self.is_exact or not isinstance(self.equations, AcEquations):
             return None
-        shadow_prices = -multipliers[len(self.slack_units) :]
-        of_constraints = [
-            entries
-            for constraint, places, own in self._by_constraint(working_set)
-            for entries in constraint.half_hessian(flow.voltage, own, shadow_prices[places])
-        ]
-        gradient = self._gradients(flow, working_set)[0] @ multipliers
-        return reduced_hessian(self.equations, flow, gradient, of_constraints)
+        half = self._half_hessian(self.equations, flow, working_set, multipliers)
+        return reduced_hessian(self.equations, flow, half)
+
+    def sparse_curvature(
+        self, flow: Flow, working_set: WorkingSet, multipliers: Floats
+    ) -> sparse.csc_matrix | None:
+        if self.is_exact or not isinstance(self.equations, AcEquations):
+            return None
+        half = self._half_hessian(self.equations, flow, working_set, multipliers)
+        return convex_hessian(self.equations, half)
 
     def prices(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> BusPrices:
         """What one more MW of load costs at each bus."""
-        sensitivities = self._sensitivities(flow, self._gradients(flow, working_set)[0])
-        total, of_balances = sensitivities @ multipliers, sensitivities[:, : len(self.slack_units)]
-        return BusPrices(total, self.at_own_slack(total), of_balances.sum(axis=1))
+        by_state, _ = self._gradients(flow, working_set)
+        is_balance = np.arange(len(multipliers)) < len(self.slack_units)
+        gradients = [by_state.weighted(w, len(flow.unknowns)) for w in (multipliers, is_balance)]
+        total, delivery = self._sensitivities(flow, np.transpose(gradients)).T
+        return BusPrices(total, self.at_own_slack(total), delivery)
 
     def at_own_slack(self, by_bus: Floats) -> Floats:
         """For each bus, the value at its island's first slack."""
@@ -108,29 +172,44 @@ class GridNetwork:
         loadings = Loadings(self.inequalities, np.concatenate([np.zeros(0, complex), *parts]))
         return Flow(state.p, state.voltage, state.unknowns, loadings)
 
-    def _sensitivities(self, flow: Flow, by_unknown: Floats) -> Floats:
+    def _sensitivities(self, flow: Flow, by_state: Floats) -> Floats:
         """J⁻ᵀ·∂c/∂x: how each row (a column here) changes with an injection at each bus."""
-        return self.equations.jacobian(flow).solve(by_unknown, "T")[: self.equations.bus_count]
+        return self.equations.jacobian(flow).factors.solve(by_state, "T")[
+            : self.equations.bus_count
+        ]
 
-    def _gradients(self, flow: Flow, working_set: WorkingSet) -> tuple[Floats, Floats]:
-        """∂c/∂x with a column for each of the rows c, and ∂c/∂p with a row for each."""
+    def _room_mw(self, flow: Flow, working_set: WorkingSet) -> Floats:
+        room = 1 - flow.loadings.along(working_set)
+        return self.inequalities.rating_mw[working_set.inequalities] * room
+
+    def _gradients(self, flow: Flow, working_set: WorkingSet) -> tuple[_Derivatives, _Derivatives]:
+        """∂c/∂x and ∂c/∂p, for the rows c."""
         slacks, balances = self.equations.slacks, np.arange(len(self.slack_units))
-        count = len(balances) + working_set.size
-        # The last line, at −1, takes the derivatives by what is given, and is dropped.
-        by_unknown = np.zeros((len(flow.unknowns) + 1, count))
-        by_output = np.zeros((count, len(flow.p)), order="F")
-        by_unknown[slacks.unit_references, balances] = -slacks.unit_shares
-        by_output[balances, slacks.units] = 1.0
+        by_state = [(balances, slacks.unit_references, -slacks.unit_shares)]
+        by_output = [(balances, slacks.units, np.ones(len(balances)))]
         for constraint, places, own in self._by_constraint(working_set):
-            rows, gradients = (
-                len(balances) + places,
-                constraint.gradients(flow.p, flow.voltage, own),
-            )
-            for variables, columns, values in gradients.by_voltage:
-                np.add.at(by_unknown, (self.equations.places[variables], rows[columns]), values)
+            rows = len(balances) + places
+            gradients = constraint.gradients(flow.p, flow.voltage, own)
+            by_state += [
+                (rows[columns], self.equations.places[variables], values)
+                for variables, columns, values in gradients.by_voltage
+            ]
             if gradients.by_output is not None:
-                by_output[rows] = gradients.by_output
-        return by_unknown[:-1], by_output
+                own_rows, units = np.nonzero(gradients.by_output)
+                by_output.append((rows[own_rows], units, gradients.by_output[own_rows, units]))
+        return _Derivatives.of(by_state), _Derivatives.of(by_output)
+
+    def _half_hessian(
+        self, equations: AcEquations, flow: Flow, working_set: WorkingSet, multipliers: Floats
+    ) -> list[Entries]:
+        shadow_prices = -multipliers[len(self.slack_units) :]
+        of_constraints = [
+            entries
+            for constraint, places, own in self._by_constraint(working_set)
+            for entries in constraint.half_hessian(flow.voltage, own, shadow_prices[places])
+        ]
+        gradient = self._gradients(flow, working_set)[0].weighted(multipliers, len(flow.unknowns))
+        return half_lagrangian_hessian(equations, flow, gradient, of_constraints)
 
     def _by_constraint(
         self, working_set: WorkingSet

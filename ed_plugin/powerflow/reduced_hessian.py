@@ -6,8 +6,7 @@ Jacobian J. Then the second derivative of −c by the outputs p is
     Zᵀ·∇²(wᵀ·F − c)·Z,    where w = J⁻ᵀ·∇c and Z = J⁻¹·E.
 
 E picks the equations of the units' buses, so Z is how the unknowns respond to the outputs. This is
-the adjoint-adjoint method, and it takes most of the time that a large grid needs. The curvature of
-ZIP loads is left out, and that of a limit on power is taken for its current's.
+the adjoint-adjoint method.
 
 Source: the manual of Argos.jl, "ReducedSpaceEvaluator".
 """
@@ -25,24 +24,17 @@ from ..model.constraints import Entries
 from ..model.network import FlowState
 from ..runtime.compile import inner_kernel
 from .ac import AcEquations
-from .ac_hessian import half_power_hessian
 
 _BLOCK = 64
 
 
-def reduced_hessian(
-    equations: AcEquations, state: FlowState, gradient: Floats, of_constraints: Sequence[Entries]
-) -> Floats:
-    """In cost per MW². `gradient` is ∇c, and `of_constraints` half of −∇²c by bus variables."""
-    jacobian, places = equations.jacobian(state), equations.places
-    adjoint = jacobian.solve(gradient, "T")
-    # The weights of each bus's equations of P and of Q, as one complex number.
-    w = adjoint[: equations.bus_count].astype(complex)
-    w[equations.pq_buses] += 1j * adjoint[equations.bus_count :]
-    parts = (*half_power_hessian(equations, state.voltage, w), *of_constraints)
-    half = equations.assemble(*((places[i], places[k], values) for i, k, values in parts))
+def reduced_hessian(equations: AcEquations, state: FlowState, half: Sequence[Entries]) -> Floats:
+    """In cost per MW². `half` is what `half_lagrangian_hessian` gives."""
     buses, of_unit = np.unique(equations.unit_buses, return_inverse=True)
-    reduced = _reduce(jacobian, half.tocsr(), buses)[np.ix_(of_unit, of_unit)]
+    factors = equations.jacobian(state).factors
+    reduced = _reduce(factors, equations.over_unknowns(half).tocsr(), buses)[
+        np.ix_(of_unit, of_unit)
+    ]
     infeed = equations.infeed(state)
     return (reduced + reduced.T) * np.outer(infeed, infeed / equations.base_mva)
 

@@ -10,6 +10,7 @@ Source: SNOPT's "Description of method", on the treatment of constraint infeasib
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from ..model.arrays import Floats
 from ..model.constraints import Inequalities, WorkingSet
@@ -45,23 +46,21 @@ def with_elastic_variables(problem: Problem, columns: Floats, price: float) -> P
 
 def with_overloads(
     problem: Problem, inequalities: Inequalities, working_set: WorkingSet, price: float
-) -> tuple[Problem, float]:
-    """Let limits be broken, at the same price for each per cent of any rating.
+) -> Problem:
+    """Let limits be broken, at the same price for each per cent of any rating."""
+    columns, _ = overload_columns(inequalities, working_set, problem.rows.balances, problem.scale)
+    return with_elastic_variables(problem, columns.toarray(), price)
 
-    Also returns the MW of an elastic variable that stand for an overload of 100%.
-    """
+
+def overload_columns(
+    inequalities: Inequalities, working_set: WorkingSet, balances: int, scale: Scale
+) -> tuple[sparse.coo_matrix, float]:
+    """A column for each limit, and the MW of its variable that stand for an overload of 100%."""
     ratings = inequalities.rating_mw[working_set.inequalities]
-    limits, column = np.unique(inequalities.limit[working_set.inequalities], return_inverse=True)
-    columns = np.zeros((len(problem.rows.matrix), len(limits)))
-    full_mw = min(float(ratings.max()), problem.scale.power_mw)
-    columns[problem.rows.balances + np.arange(len(ratings)), column] = -ratings / full_mw
-    return with_elastic_variables(problem, columns, price), full_mw
-
-
-def with_imbalance(problem: Problem, price: float) -> Problem:
-    """Drop the constraints, and let each balance be short (first) or over (second)."""
-    identity = np.eye(problem.rows.balances)
-    return with_elastic_variables(balances_only(problem), np.hstack((identity, -identity)), price)
+    _, column = np.unique(inequalities.limit[working_set.inequalities], return_inverse=True)
+    full_mw = min(float(ratings.max()), scale.power_mw)
+    rows = balances + np.arange(len(ratings))
+    return sparse.coo_matrix((-ratings / full_mw, (rows, column))), full_mw
 
 
 def balances_only(problem: Problem) -> Problem:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Floats
+from ..model.constraints import EMPTY_WORKING_SET
 from ..model.curves import Curves
-from ..model.monitor import GRACE_S, Monitor
+from ..model.monitor import GRACE_S, Monitor, OutOfTime
 from ..model.network import NetworkProblem, OperatingPoint
 from ..model.problem import Problem
 from .branch_and_bound.tree import Tree
-from .elastic import balances_only, with_elastic_variables, with_overloads
-from .qp.dense import solve_qp
-from .qp.lower_bound import dual_value
+from .elastic import balances_only, overload_columns, with_elastic_variables
 from .segments import cut_into_segments
+from .sqp.forms import Elastic, form_for
 from .surrogates import without_ripple_and_zones
 
 
@@ -58,27 +60,28 @@ def nearest_dispatch(
     return Nearest(p[:size], columns @ p[size:])
 
 
-def is_overload_unavoidable(problem: NetworkProblem, point: OperatingPoint) -> bool:
+def is_overload_unavoidable(
+    problem: NetworkProblem, point: OperatingPoint, monitor: Monitor
+) -> bool:
     """Whether the rows around `point` rule out every dispatch, even one inside the zones.
 
     By Farkas' lemma they do if, with all costs at 0, some multipliers give a bound above 0. The
     least overload supplies them. This proves something only where the rows are exact and linear.
     """
-    rows = problem.network.rows(point.flow, point.working_set, curved=True)
-    if not rows.is_linear or not point.working_set.size:
+    network, flow, working_set = problem.network, point.flow, point.working_set
+    if not working_set.size or not network.rows(flow, EMPTY_WORKING_SET, curved=True).is_linear:
         return False
-    free = Problem(
-        _without_costs(without_ripple_and_zones(problem.curves)),
-        rows,
-        problem.scale._replace(price=1.0),
+    free = _without_costs(without_ripple_and_zones(problem.curves))
+    scale, balances = problem.scale._replace(price=1.0), len(network.slack_units)
+    qp = form_for(network, flow, working_set)(
+        replace(problem, scale=scale), flow, working_set, None
     )
-    elastic, _ = with_overloads(free, problem.network.inequalities, point.working_set, price=1.0)
-    if (found := solve_qp(elastic, point.flow.p)) is None:
-        return False
-    return (
-        dual_value(free, found.multipliers, np.zeros(len(point.plan)))
-        > 1e3 * free.scale.tolerance_mw
-    )
+    columns, _ = overload_columns(network.inequalities, working_set, balances, scale)
+    with suppress(OutOfTime):
+        if found := qp.solve(free, monitor, Elastic(columns, 1.0)):
+            bound = qp.lower_bound(free, found._replace(p=found.p[: free.size]))
+            return bound > 1e3 * scale.tolerance_mw
+    return False
 
 
 def _without_costs(curves: Curves) -> Curves:

@@ -56,7 +56,7 @@ class NetworkSearch:
         point = self._search()
         if point.is_overloaded and self._problem.network.is_exact and not self._monitor.is_overdue:
             is_proved = self._is_overload_unavoidable or is_overload_unavoidable(
-                self._problem, point
+                self._problem, point, self._monitor
             )
             return replace(point, is_overload_unavoidable=is_proved)
         return point
@@ -169,7 +169,7 @@ class NetworkSearch:
                 raise
         self._is_overload_unavoidable = network.is_exact
         price = elastic_price(problem.curves, problem.scale)
-        elastic, _ = with_overloads(model, network.inequalities, working_set, price)
+        elastic = with_overloads(model, network.inequalities, working_set, price)
         try:  # Its costs are mostly penalty, so they are kept out of the log.
             solution = solve(elastic, options.skipping_igamu(), monitor.aside("least overload"))
         except Infeasible:

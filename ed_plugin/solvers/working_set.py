@@ -77,6 +77,24 @@ def merged(working_set: WorkingSet, other: WorkingSet) -> WorkingSet:
     return WorkingSet(*(np.append(own, more[is_new]) for own, more in zip(working_set, other)))
 
 
+def with_guards(working_set: WorkingSet, loadings: Loadings, least: float) -> WorkingSet:
+    """Add guards: a row for the fullest inequality of each limit that has none.
+
+    A phasor gets one from a loading of `least`, and a plain inequality once it is also half full.
+    """
+    limit, _, is_phasor, count = loadings.inequalities
+    highest = np.full(count, -np.inf)
+    np.maximum.at(highest, limit, loadings.sizes)
+    highest[limit[working_set.inequalities]] = np.inf
+    enough = np.where(is_phasor, least, max(least, 0.5))
+    new = np.flatnonzero(loadings.sizes >= np.maximum(highest[limit], enough))
+    new = new[np.unique(limit[new], return_index=True)[1]]
+    return WorkingSet(
+        np.append(working_set.inequalities, new),
+        np.append(working_set.directions, loadings.directions(new)),
+    )
+
+
 def fullest_only(working_set: WorkingSet, loadings: Loadings) -> WorkingSet:
     """The rows of each limit's fullest inequality. A branch's two ends say nearly the same."""
     held, limit = working_set.inequalities, loadings.inequalities.limit

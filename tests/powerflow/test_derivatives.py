@@ -59,10 +59,13 @@ def test_the_rows_are_the_tangents_of_the_slack_and_the_loadings(options, seed):
     assert predicted == pytest.approx([0, *change[working_set.inequalities]], abs=1e-7)
 
 
+@pytest.mark.parametrize("rated_in_mva", [0.0, 1.0])
 @settings(max_examples=4)
 @given(seeds)
-def test_the_reduced_hessian_is_the_curvature_of_the_slack_and_the_currents(seed):
-    network = network_of(nets.case("case39"))
+def test_the_reduced_hessian_is_the_curvature_of_the_slack_and_the_loadings(rated_in_mva, seed):
+    net = nets.case("case39")
+    net.line["ed_rated_in_mva"] = net.trafo["ed_rated_in_mva"] = rated_in_mva
+    network = network_of(net)
     start, move = network.start, 20 * STEP_MW * random_move(network, seed)
     working_set = fullest_ends(start)
     shadow_prices = np.random.default_rng(seed).uniform(0, 3, working_set.size)

@@ -62,7 +62,8 @@ class AngleLimits(ConstraintKind):
         return "Widen these limits, or add generation or shed load behind these branches."
 
     def labels(self) -> Labels:
-        return branch_labels(self.grid.net, 2 * self._present)
+        et, element, name = branch_labels(self.grid.net, self._present)
+        return Labels([*et, *et], [*element, *element], [*name, *name])
 
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:
         positions = self._positions(self.grid.layout)

@@ -145,7 +145,7 @@ class BranchLimits(ConstraintKind):
 def branch_labels(net: Net, tables: Sequence[str]) -> Labels:
     """A label for every row of these tables."""
     return Labels(
-        [name for name in tables for _ in range(len(net[name]))],
+        [et for name in tables for et in [name] * len(net[name])],
         [index for name in tables for index in net[name].index.tolist()],
         [text for name in tables for text in shown_names(net[name])],
     )

@@ -62,7 +62,10 @@ def cells(table: pd.DataFrame, column: str) -> list[Any]:
     """A column as a list, with None wherever it is empty or does not exist."""
     if column not in table.columns:
         return [None] * len(table)
-    return [None if is_absent(cell) else cell for cell in table[column].tolist()]
+    series = table[column]
+    if not series.hasnans:
+        return list(series.tolist())
+    return [None if is_absent(cell) else cell for cell in series.tolist()]
 
 
 def names(table: pd.DataFrame) -> list[str]:
@@ -70,7 +73,7 @@ def names(table: pd.DataFrame) -> list[str]:
 
 
 def shown_names(table: pd.DataFrame) -> list[str]:
-    return [name_text(name) for name in cells(table, "name")]
+    return [name if type(name) is str else name_text(name) for name in cells(table, "name")]
 
 
 def name_of(net: Net, et: str, element: int) -> str:

@@ -66,7 +66,7 @@ def read_dispatch_data(net: Net) -> Reading:
             pieces = _pieces(et, row, cost, bool(rows), findings)
             units.append(_unit(et, row, pieces, findings))
     other_costs = [*costs.values(), *(row for row in rows if row.power_type != "p")]
-    findings += [_why_unused(net, row) for row in costs.values() if row.key[0] != "dcline"]
+    findings += _unused_findings(net, [row for row in costs.values() if row.key[0] != "dcline"])
     return Reading(units, other_costs, findings)
 
 
@@ -171,17 +171,20 @@ def _duplicate_findings(rows: list[CostRow]) -> Iterator[Finding]:
             yield Finding(f"has two cost rows, {both}; keep one", *row.key)
 
 
-def _why_unused(net: Net, row: CostRow) -> Finding:
-    et, element = row.key
-    if et not in UNIT_TABLES:
-        reason = "is not a kind of element that can be dispatched"
-    elif element not in net[et].index:
-        reason = "does not exist"
-    elif not is_live(net, et)[net[et].index.get_loc(element)]:
-        reason = "is out of service, or its bus is"
-    else:
-        reason = "is not controllable, and stays as it is"
-    return _warning(f"is not used: {et} {element} {reason}", row.table, row.index)
+def _unused_findings(net: Net, rows: list[CostRow]) -> Iterator[Finding]:
+    tables = {row.key[0] for row in rows}.intersection(UNIT_TABLES)
+    live = {et: dict(zip(net[et].index.tolist(), is_live(net, et), strict=True)) for et in tables}
+    for row in rows:
+        et, element = row.key
+        if et not in UNIT_TABLES:
+            reason = "is not a kind of element that can be dispatched"
+        elif element not in live[et]:
+            reason = "does not exist"
+        elif not live[et][element]:
+            reason = "is out of service, or its bus is"
+        else:
+            reason = "is not controllable, and stays as it is"
+        yield _warning(f"is not used: {et} {element} {reason}", row.table, row.index)
 
 
 def _warning(message: str, table: str, index: int, column: str | None = None) -> Finding:

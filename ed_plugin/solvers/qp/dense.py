@@ -20,17 +20,13 @@ from ...runtime.subprocess_call import call_in_subprocess
 from ..branch_and_bound.box import open_box
 from ..branch_and_bound.lambda_search import search_lambda
 from ..segments import cut_into_segments
+from .pieces import Moves, QpSolution
 from .piqp_setup import solve_dense
 
 # A cautious guess at PIQP's time, for each operation of one factorisation.
 _SECONDS_PER_OPERATION = 3e-9
 # A QP that may take longer than the first is watched, and one that may take the second always is.
 _SHORT_S, _LONG_S = 0.4, 5.0
-
-
-class QpSolution(NamedTuple):
-    p: Floats
-    multipliers: Floats
 
 
 def solve_qp(
@@ -73,38 +69,24 @@ def _price_of_more(problem: Problem, p: Floats, any_price: float) -> float:
 def _by_interior_point(
     problem: Problem, centre: Floats, hessian: Floats | None, monitor: Monitor | None
 ) -> QpSolution | None:
-    """One variable a piece: how far the unit moves on it, in per cent of the system's power."""
     curves, (matrix, lower, upper, balances, *_) = problem.curves, problem.rows
-    base_mw, base_price = problem.scale.power_mw / 100, problem.scale.price
-    start = curves.lower
-    start[: len(centre)] = np.clip(centre, start[: len(centre)], curves.upper[: len(centre)])
-    has_room = curves.pieces["lo"] < curves.pieces["hi"]
-    if not has_room.any():
+    moves, price = Moves.around(centre, curves, problem.scale), problem.scale.price
+    start, unit, lo, hi, slopes, curvatures, base_mw = moves
+    if not len(unit):
         return QpSolution(start, np.zeros(len(matrix))) if problem.is_feasible(start) else None
-    pieces, unit = curves.pieces[has_room], curves.unit_of_piece[has_room]
-    anchor = np.clip(start[unit], pieces["lo"], pieces["hi"])
-    slopes, quadratic = pieces["b"] + 2 * pieces["c"] * anchor, np.diag(2 * pieces["c"])
+    quadratic, own_slopes = np.diag(curvatures), slopes.copy()
     if hessian is not None:
         own = unit[unit < len(hessian)]
-        quadratic[: len(own), : len(own)] += hessian[np.ix_(own, own)]
-        slopes[: len(own)] += (hessian @ (start[: len(hessian)] - centre))[own]
+        quadratic[: len(own), : len(own)] += hessian[np.ix_(own, own)] * (base_mw / price)
+        slopes[: len(own)] += (hessian @ (start[: len(hessian)] - centre))[own] / price
     values = matrix @ start
-    qp = _Qp(
-        quadratic * (base_mw / base_price),
-        slopes / base_price,
-        matrix[:, unit],
-        (lower - values) / base_mw,
-        (upper - values) / base_mw,
-        balances,
-        (pieces["lo"] - anchor) / base_mw,
-        (pieces["hi"] - anchor) / base_mw,
-    )
+    sides = (lower - values) / base_mw, (upper - values) / base_mw
+    qp = _Qp(quadratic, slopes, matrix[:, unit], *sides, balances, lo, hi)
     if (answer := _solve_by_piqp(qp, monitor)) is None:
         return None
-    moves, multipliers = answer
-    moves = _share_ties(qp, moves, np.flatnonzero(pieces["c"] == 0), pieces["b"])
-    p = start + np.bincount(unit, moves * base_mw, minlength=curves.size)
-    return QpSolution(np.clip(p, curves.lower, curves.upper), multipliers * base_price)
+    x, multipliers = answer
+    x = _share_ties(qp, x, np.flatnonzero(curvatures == 0), own_slopes)
+    return QpSolution(moves.outputs(x, curves), multipliers * price)
 
 
 class _Qp(NamedTuple):

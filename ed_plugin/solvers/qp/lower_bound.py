@@ -12,8 +12,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.curves import Curves
 from ...model.problem import Problem
-from .dense import QpSolution
+from .pieces import QpSolution
 
 
 def qp_lower_bound(
@@ -22,7 +23,7 @@ def qp_lower_bound(
     """A lower bound for the problem of `solve_qp`, valid however good `step` is."""
     slopes = np.zeros(len(centre)) if hessian is None else hessian @ (step.p - centre)
     candidates = (step.multipliers, _sharpened(problem, step, slopes))
-    bound = max(dual_value(problem, multipliers, slopes) for multipliers in candidates)
+    bound = max(_dual_value(problem, multipliers, slopes) for multipliers in candidates)
     return bound - 0.5 * float(slopes @ (step.p + centre))
 
 
@@ -47,17 +48,21 @@ def _sharpened(problem: Problem, step: QpSolution, slopes: Floats) -> Floats:
     return multipliers
 
 
-def dual_value(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
+def _dual_value(problem: Problem, multipliers: Floats, slopes: Floats) -> float:
     """The bound above, without its last term."""
     curves, rows = problem.curves, problem.rows
     is_limit = np.arange(len(multipliers)) >= rows.balances
     # There is no price where no unit can move, and then any will do.
     multipliers = np.nan_to_num(np.where(is_limit, np.minimum(multipliers, 0.0), multipliers))
-    prices, bound = multipliers @ rows.matrix - slopes, multipliers @ rows.upper
+    return float(multipliers @ rows.upper) + least_cost(curves, multipliers @ rows.matrix - slopes)
+
+
+def least_cost(curves: Curves, prices: Floats) -> float:
+    """Σᵢ min [fᵢ(pᵢ) − priceᵢ·pᵢ], for convex quadratic pieces."""
     pieces = curves.pieces
     margin = prices[curves.unit_of_piece] - pieces["b"]
     unbounded = np.where(margin > 0, np.inf, -np.inf)
     best = np.divide(margin, 2 * pieces["c"], out=unbounded, where=pieces["c"] > 0)
     best = np.clip(best, pieces["lo"], pieces["hi"])
     floors = pieces["a"] + best * (pieces["c"] * best - margin)
-    return float(bound + np.minimum.reduceat(floors, curves.first[:-1]).sum())
+    return float(np.minimum.reduceat(floors, curves.first[:-1]).sum())

@@ -37,6 +37,15 @@ _CLEAR_MISS = 1e-4
 # long horizon off the optimum that it has nearly reached, unless each step is refined.
 _SPARSE = {"iterative_refinement_always_enabled": True}
 
+# With a grid's admittances in the equations, residuals cannot be as small as `_PRECISE` asks.
+# Where the plain factorisation stalls, that of the normal equations is slower but goes on.
+_GRID = {"rho_init": 1e-8, "delta_init": 1e-8, "eps_duality_gap_rel": 1e-11, "max_iter": 40}
+_NORMAL_EQUATIONS = {"kkt_solver": piqp.KKTSolver.sparse_ldlt_eq_cond, "max_iter": 60}
+
+
+class Stalled(Exception):
+    """PIQP has neither solved the programme nor found it infeasible."""
+
 
 class SparseSolution(NamedTuple):
     """The variables, and the multipliers: what raising each row's bound would cost."""
@@ -55,15 +64,12 @@ def solved(
     """
     for changes in _ATTEMPTS:
         check()
-        solver = new_solver()
         settings = _PRECISE | (_SPARSE if new_solver is piqp.SparseSolver else {}) | changes
-        for name, value in settings.items():
-            setattr(solver.settings, name, value)
-        solver.setup(*programme)
+        solver = _set_up(new_solver(), settings, programme)
         status = solver.solve()
         if status == piqp.PIQP_SOLVED:
             return solver
-        if status == piqp.PIQP_PRIMAL_INFEASIBLE and solver.result.info.primal_res > _CLEAR_MISS:
+        if _is_infeasible(solver, status):
             break
     return None
 
@@ -78,7 +84,7 @@ def solve_sparse(
     return SparseSolution(result.x.copy(), -result.y, result.z_l - result.z_u)
 
 
-class DenseSolution(NamedTuple):
+class RawSolution(NamedTuple):
     """PIQP's result by its own names, in a form that another process can send back."""
 
     x: Floats
@@ -89,7 +95,36 @@ class DenseSolution(NamedTuple):
     z_bu: Floats
 
 
-def solve_dense(*programme: Any) -> DenseSolution | None:
+def solve_dense(*programme: Any) -> RawSolution | None:
     if (solver := solved(piqp.DenseSolver, *programme)) is None:
         return None
-    return DenseSolution(*(getattr(solver.result, name).copy() for name in DenseSolution._fields))
+    return _raw(solver)
+
+
+def solve_on_grid(
+    programme: tuple[Any, ...], is_linear: bool, check: Callable[[], None]
+) -> RawSolution | None:
+    """A quick attempt, and on a linear network a second. Raises `Stalled` if neither tells."""
+    for settings in (_GRID, _NORMAL_EQUATIONS) if is_linear else (_GRID,):
+        check()
+        solver = _set_up(piqp.SparseSolver(), settings, programme)
+        if (status := solver.solve()) == piqp.PIQP_SOLVED:
+            return _raw(solver)
+        if _is_infeasible(solver, status):
+            return None
+    raise Stalled
+
+
+def _is_infeasible(solver: Any, status: Any) -> bool:
+    return status == piqp.PIQP_PRIMAL_INFEASIBLE and solver.result.info.primal_res > _CLEAR_MISS
+
+
+def _set_up(solver: Any, settings: dict[str, Any], programme: tuple[Any, ...]) -> Any:
+    for name, value in settings.items():
+        setattr(solver.settings, name, value)
+    solver.setup(*programme)
+    return solver
+
+
+def _raw(solver: Any) -> RawSolution:
+    return RawSolution(*(getattr(solver.result, name).copy() for name in RawSolution._fields))

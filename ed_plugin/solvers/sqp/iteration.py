@@ -21,18 +21,19 @@ import numpy as np
 
 from ...errors import ConvergenceError
 from ...model.arrays import Floats
-from ...model.constraints import EMPTY_WORKING_SET
+from ...model.constraints import EMPTY_WORKING_SET, WorkingSet
 from ...model.curves import snap_to_allowed
 from ...model.monitor import Monitor, OutOfTime
 from ...model.network import Flow, NetworkProblem, OperatingPoint
-from ...model.problem import Problem, convex_part
 from ...runtime.clock import clock
-from ..qp.dense import QpSolution, solve_qp
-from ..qp.lower_bound import qp_lower_bound
+from ..elastic import elastic_price
+from ..qp.dense import solve_qp
+from ..qp.pieces import QpSolution
 from ..segments import Segments, cut_into_segments
 from ..surrogates import convex_expansion, distance_from
 from ..working_set import cut_off, rows_near
-from .subproblem import SqpStep, Subproblem
+from .forms import NetworkQp, form_for
+from .subproblem import SqpStep, solve_step
 from .trust_region import TrustRegion
 
 _MOST_STEPS = 60
@@ -71,31 +72,53 @@ def _iterates(
 ) -> Iterator[tuple[OperatingPoint, bool]]:
     """The point after each step, and whether the SQP ends there."""
     network, scale, region = problem.network, problem.scale, TrustRegion()
-    hessian, step, step_s = None, SqpStep(QpSolution(point.plan, point.multipliers)), 0.0
+    is_convex = segments.is_convex_quadratic.all()
+    qp, step, step_s = None, SqpStep(QpSolution(point.plan, point.multipliers)), 0.0
     for count in range(_MOST_STEPS):
         if monitor.overtime_s <= step_s:
             raise OutOfTime
         started = clock()
         flow, working_set = point.flow, rows_near(point.working_set, point.flow.loadings)
         model_grew = working_set.size > point.working_set.size
+        is_settled = region.is_converging_fast and not model_grew
+        qp = _next_qp(problem, point, working_set, qp, is_settled)
         parabolas = convex_expansion(segments, point.plan, 100 * scale.tolerance_mw)
-        model = problem.with_curves(parabolas).model_at(flow, working_set, curved=False)
-        if not region.is_converging_fast or model_grew:
-            hessian = network.curvature(flow, working_set, _last_multipliers(point, model))
-            hessian = None if hessian is None else convex_part(hessian)
-        subproblem = Subproblem(model, flow, working_set, hessian)
-        step = subproblem.solve(region, network.is_slack, step.overload > 0, monitor)
-        point = _take_step(problem, replace(point, working_set=working_set), step, region)
+        confined = region.confine(parabolas, flow.p, network.is_slack)
+        step = solve_step(qp, confined, elastic_price(parabolas, scale), step.overload > 0, monitor)
+        point = _take_step(problem, replace(point, working_set=qp.working_set), step, region)
+        point = qp.without_idle_guards(point, working_set.size)
         region.record(step.solution.p - flow.p, model_grew, must_end=count >= _PATIENCE)
         step_s = clock() - started
 
         is_as_planned = _model_error(problem, point.flow, step) <= _FEASIBILITY_TOLERANCE
         must_stop = monitor.report("network", count + 1, point.cost)
-        is_last = is_as_planned and (must_stop or _has_converged(problem, flow, point, step))
-        if is_last and segments.is_convex_quadratic.all() and not step.infeasibility(scale):
-            bound = qp_lower_bound(model, flow.p, hessian, step.solution)
+        # Then the QP was the whole problem, and needs no second one to confirm it.
+        is_whole = is_convex and network.is_exact and qp.hessian is None and confined is parabolas
+        is_last = is_as_planned and (
+            must_stop or is_whole or _has_converged(problem, flow, point, step)
+        )
+        if is_last and is_convex and not step.infeasibility(scale):
+            bound = qp.lower_bound(parabolas, step.solution)
             point = replace(point, lower_bound=min(bound, point.cost))
         yield point, is_last
+
+
+def _next_qp(
+    problem: NetworkProblem,
+    point: OperatingPoint,
+    working_set: WorkingSet,
+    last: NetworkQp | None,
+    is_settled: bool,
+) -> NetworkQp:
+    network, flow = problem.network, point.flow
+    form = form_for(network, flow, working_set)
+    is_same_form = type(last) is form
+    if last is not None and is_same_form and is_settled and form.keeps_hessian:
+        hessian = last.hessian
+    else:
+        multipliers = _last_multipliers(problem, point, working_set)
+        hessian = form.curvature(network, flow, working_set, multipliers)
+    return form(problem, flow, form.rows_to_hold(working_set, flow, not is_same_form), hessian)
 
 
 def _rebalanced(
@@ -145,12 +168,12 @@ def project(
     return replace(found, cost=problem.cost(found.flow.p))
 
 
-def _last_multipliers(point: OperatingPoint, model: Problem) -> Floats:
-    """One for each row of the model. Before the first step, the balances have the typical price."""
-    known = point.multipliers
+def _last_multipliers(problem: NetworkProblem, point: OperatingPoint, rows: WorkingSet) -> Floats:
+    """For the balances and these rows. Before the first step, a balance has the typical price."""
+    known, balances = point.multipliers, len(problem.network.slack_units)
     if not len(known):
-        known = np.full(model.rows.balances, model.scale.price)
-    return np.pad(np.nan_to_num(known), (0, len(model.rows.matrix) - len(known)))
+        known = np.full(balances, problem.scale.price)
+    return np.pad(np.nan_to_num(known), (0, balances + rows.size - len(known)))
 
 
 def _take_step(

@@ -10,10 +10,11 @@ from ...model.arrays import Floats
 from ...model.constraints import EMPTY_WORKING_SET
 from ...model.monitor import Monitor, OutOfTime
 from ...model.network import OVERLOAD_TOLERANCE, Network, NetworkProblem, OperatingPoint
-from ...model.problem import Problem, Scale, convex_part
+from ...model.problem import Problem, Scale
 from ..qp.dense import solve_qp
 from ..segments import cut_into_segments
 from ..surrogates import convex_expansion
+from .forms import form_for
 
 
 def market_multipliers(problem: NetworkProblem, point: OperatingPoint, monitor: Monitor) -> Floats:
@@ -34,15 +35,15 @@ def market_multipliers(problem: NetworkProblem, point: OperatingPoint, monitor: 
     excess = flow.loadings.overloads[inequalities.limit[held]]
     allowance = (excess + 1e-3) * (excess > OVERLOAD_TOLERANCE) * inequalities.rating_mw[held]
     has_room = flow.loadings.sizes[held] < 1 - OVERLOAD_TOLERANCE
-    rows = network.rows(flow, point.working_set, curved=False)
-    rows.upper[rows.balances :] += allowance + has_room * scale.power_mw
+    form, balances = form_for(network, flow, point.working_set), len(network.slack_units)
+    losses = form.curvature(network, flow, EMPTY_WORKING_SET, np.full(balances, scale.price))
+    qp = form(problem, flow, point.working_set, losses)
+    qp.ease(allowance + has_room * scale.power_mw)
     near = convex_expansion(cut_into_segments(problem.curves), point.plan, 100 * scale.tolerance_mw)
-    losses = network.curvature(flow, EMPTY_WORKING_SET, np.full(rows.balances, scale.price))
-    hessian = None if losses is None else convex_part(losses)
     with suppress(OutOfTime):
-        if priced := solve_qp(Problem(near, rows, scale), flow.p, hessian, monitor):
+        if priced := qp.solve(near, monitor):
             return priced.multipliers
-    return np.full(len(rows.matrix), np.nan)
+    return np.full(len(point.multipliers), np.nan)
 
 
 def _has_no_own_price(problem: NetworkProblem, point: OperatingPoint) -> bool:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...errors import ConvergenceError
-from ...model.arrays import Bools, Floats
-from ...model.constraints import WorkingSet
+from ...model.arrays import Floats
+from ...model.curves import Curves
 from ...model.monitor import Monitor
-from ...model.network import Flow
-from ...model.problem import Problem, Scale
-from ..elastic import elastic_price, with_imbalance, with_overloads
-from ..qp.dense import QpSolution, solve_qp
-from .trust_region import TrustRegion
+from ...model.problem import Scale
+from ..elastic import overload_columns
+from ..qp.pieces import QpSolution
+from .forms import Elastic, NetworkQp
 
 
 class SqpStep(NamedTuple):
@@ -30,33 +30,30 @@ class SqpStep(NamedTuple):
         return self.overload + float(short) / scale.power_mw
 
 
-class Subproblem(NamedTuple):
-    """Minimise the `model`'s cost + ½·dᵀ·hessian·d under its rows, for the move d from `flow`."""
+def solve_step(
+    qp: NetworkQp, curves: Curves, price: float, expects_overload: bool, monitor: Monitor
+) -> SqpStep:
+    """The cheapest step; failing that the least overload, and then the least shortage.
 
-    model: Problem
-    flow: Flow
-    working_set: WorkingSet
-    hessian: Floats | None
-
-    def solve(
-        self, region: TrustRegion, is_slack: Bools, expects_overload: bool, monitor: Monitor
-    ) -> SqpStep:
-        """The cheapest step; failing that the least overload, and then the least shortage."""
-        _, flow, working_set, hessian = self
-        size, price = len(flow.p), elastic_price(self.model.curves, self.model.scale)
-        model = region.confine(self.model, flow.p, is_slack)
-        if not expects_overload and (found := solve_qp(model, flow.p, hessian, monitor)):
-            return SqpStep(found)
-        if working_set.size:
-            elastic, full_mw = with_overloads(model, flow.loadings.inequalities, working_set, price)
-            if found := solve_qp(elastic, flow.p, hessian, monitor):
-                overload = float(found.p[size:].sum()) / full_mw
-                return SqpStep(found._replace(p=found.p[:size]), overload)
-        if found := solve_qp(with_imbalance(model, price), flow.p, hessian, monitor):
-            short, over = np.split(found.p[size:], 2)
-            multipliers = np.pad(found.multipliers, (0, working_set.size))
-            return SqpStep(QpSolution(found.p[:size], multipliers), shortage_mw=short - over)
-        raise ConvergenceError(
-            "The network's sensitivities are too ill-conditioned to plan a dispatch with. "
-            "The grid is probably close to voltage collapse; check its loads and voltage setpoints."
-        )
+    `price` is that of an elastic variable.
+    """
+    network, scale = qp.problem.network, qp.problem.scale
+    size, balances = curves.size, len(network.slack_units)
+    if not expects_overload and (found := qp.solve(curves, monitor)):
+        return SqpStep(found)
+    if qp.working_set.size:
+        columns, full_mw = overload_columns(network.inequalities, qp.working_set, balances, scale)
+        if found := qp.solve(curves, monitor, Elastic(columns, price)):
+            overload = float(found.p[size:].sum()) / full_mw
+            return SqpStep(found._replace(p=found.p[:size]), overload)
+    # Each balance may be short (first) or over (second).
+    identity = np.eye(balances)
+    imbalance = Elastic(sparse.coo_matrix(np.hstack((identity, -identity))), price)
+    if found := qp.balances_only().solve(curves, monitor, imbalance):
+        short, over = np.split(found.p[size:], 2)
+        multipliers = np.pad(found.multipliers, (0, qp.working_set.size))
+        return SqpStep(QpSolution(found.p[:size], multipliers), shortage_mw=short - over)
+    raise ConvergenceError(
+        "The network's sensitivities are too ill-conditioned to plan a dispatch with. "
+        "The grid is probably close to voltage collapse; check its loads and voltage setpoints."
+    )

@@ -8,12 +8,11 @@ the steps' course instead: it shrinks when they double back, and grows when they
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...model.arrays import Bools, Floats
-from ...model.problem import Problem
+from ...model.curves import Curves
 from ..surrogates import within
 
 
@@ -23,13 +22,13 @@ class TrustRegion:
         self.is_converging_fast = False
         self._last_move: Floats | None = None
 
-    def confine(self, model: Problem, p: Floats, is_slack: Bools) -> Problem:
-        """The model with its units kept near `p`. Slacks follow the others, so they stay free."""
+    def confine(self, curves: Curves, p: Floats, is_slack: Bools) -> Curves:
+        """The curves with their units kept near `p`. Slacks follow the others, so they are free."""
         if self.radius_mw == math.inf:
-            return model
+            return curves
         radius = np.where(is_slack, math.inf, self.radius_mw)
-        centre = np.clip(p, model.curves.lower, model.curves.upper)
-        return replace(model, curves=within(model.curves, centre - radius, centre + radius))
+        centre = np.clip(p, curves.lower, curves.upper)
+        return within(curves, centre - radius, centre + radius)
 
     def record(self, move: Floats, model_grew: bool, must_end: bool) -> None:
         """Adapt to a move. To turn back from a row that is new in the model is no swinging."""
