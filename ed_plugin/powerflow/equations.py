@@ -56,6 +56,12 @@ class FlowEquations(ABC):
         """What the load flow injects for one MW of each unit's setpoint; 0 for the slacks."""
         return 1.0 - self.is_slack
 
+    def infeed_matrix(self, state: FlowState) -> sparse.csr_matrix:
+        """E = −∂F/∂p, in MW per MW."""
+        size = len(self.unit_buses)
+        entries = self.infeed(state), (self.unit_buses, np.arange(size))
+        return sparse.csr_matrix(entries, (len(state.unknowns), size))
+
     def _extra_infeed(self, p: Floats) -> Floats:
         """Δp: what `p` adds at each bus to the start's injections, per unit."""
         extra = np.where(self.is_slack, 0.0, p - self.start.p) / self.base_mva

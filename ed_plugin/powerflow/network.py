@@ -124,17 +124,13 @@ class GridNetwork:
     def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
         equations, balances, size = self.equations, len(self.slack_units), len(flow.p)
         by_state, by_output = self._gradients(flow, working_set)
-        infeed = sparse.csr_matrix(
-            (equations.infeed(flow), (equations.unit_buses, np.arange(size))),
-            (len(flow.unknowns), size),
-        )
         return SparseRows(
             by_output.as_sparse((balances + working_set.size, size)),
             by_state.as_sparse((balances + working_set.size, len(flow.unknowns))),
             np.pad(self._room_mw(flow, working_set), (balances, 0)),
             balances,
             *equations.jacobian(flow),
-            infeed,
+            equations.infeed_matrix(flow),
         )
 
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
