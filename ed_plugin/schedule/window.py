@@ -86,7 +86,8 @@ def _verdict(
 def _flag_missed_end(outcomes: list[Outcome], state: State) -> None:
     """Serving the load comes first, so the end state is a limit that the last step may break."""
     missed = [
-        f"storage {i} ends with {state.e_mwh[i]:.6g} MWh instead of {storage.end_mwh:.6g} MWh"
+        f"storage {i} ends with {round(state.e_mwh[i], 9):.6g} MWh "
+        f"instead of {storage.end_mwh:.6g} MWh"
         for i, storage in state.storages.items()
         if state.e_mwh[i] < storage.end_mwh - 1e-6 * storage.max_mwh
     ]
