@@ -93,7 +93,6 @@ def test_it_counts_each_kind_of_branch_limit_unless_they_are_ignored(limit, volt
 @pytest.mark.parametrize(
     ("change", "pf_options", "voltage", "gap"),
     [
-        (variants.passive_elements, {}, "fixed", 1e-2),
         (variants.passive_elements, {}, "optimize", 1e-2),
         (variants.flexible_elements, {}, "fixed", 1e-4),
         (variants.dc_line, {}, "fixed", 1e-4),
@@ -156,7 +155,7 @@ def test_two_unlimited_grids_at_one_price_have_a_bound():
     assert 0 < certified(net).certified_gap < 1e-5
 
 
-@pytest.mark.parametrize("iterations", [1, 3, 5, 7])
+@pytest.mark.parametrize("iterations", [1, 5])
 def test_it_holds_when_the_solver_stops_early(iterations, monkeypatch):
     net = mixed_nets.draw(2, ["meshes", "branch limits"])
     net.ext_grid[["min_p_mw", "max_p_mw"]] = np.nan

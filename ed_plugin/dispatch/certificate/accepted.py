@@ -94,8 +94,8 @@ def _buses_at_fixed_voltages(
         matrices.impedance_share * follows,
         slacks.references,
         held,
-        np.nan_to_num(held, nan=0.0),
-        np.nan_to_num(held, nan=np.inf),
+        np.where(np.isnan(held), 0.0, held),
+        np.where(np.isnan(held), np.inf, held),
     )
 
 
@@ -134,6 +134,7 @@ def _with_free_voltages(fixed: ConeProblem, opf: OpfModel, layout: Layout) -> Co
     highest = np.where(is_unlimited, np.inf, buses.max_vm_pu + VM_TOLERANCE_PU)
     known, margin = opf.present_state(), fixed.rounding_mw
     curves = _wider(opf.curves(fixed.curves), fixed.unit_count, margin)
+    # An xward holds a bus of its own, with reactive power that has no limit.
     xwards = layout.branch_lookup.get("xward", np.zeros(0, int))
     links = fixed.links.copy()
     links.resize(links.shape[0], curves.size)
