@@ -43,7 +43,7 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Valida
                 problem, replace(point, flow=network.start), point.plan, monitor.aside("network")
             )
         monitor.finish_search()
-        require_bounded(workspace.units, point.plan, fleet.unlimited_mw)
+        require_bounded(workspace.units, point.planned_injections, fleet.unlimited_mw)
         _run_load_flow_at(workspace, network, point)
         if confirms(workspace, point.flow) or monitor.is_overdue:
             break
@@ -53,7 +53,7 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Valida
         workspace, network, replace(point, multipliers=market_multipliers(problem, point, monitor))
     )
     validation, proof = (
-        validate_load_flow(workspace, point.plan),
+        validate_load_flow(workspace, point.planned_injections),
         proof_of(workspace, problem, point),
     )
     return ValidatedDispatch(workspace.units, validation, pricing, proof)
@@ -94,7 +94,7 @@ def _run_load_flow_at(workspace: Workspace, network: Network, point: OperatingPo
 
 
 def _disagreement(workspace: Workspace, point: OperatingPoint) -> Finding:
-    is_off = np.abs(workspace.measured_outputs() - point.flow.p) > tolerance_mw(workspace)
+    is_off = np.abs(workspace.measured_outputs() - point.flow.injections) > tolerance_mw(workspace)
     where = listing([workspace.units[i].label for i in np.flatnonzero(is_off).tolist()])
     message = (
         f"the load flow keeps departing from the plan at {where or 'some branches'}, so this "

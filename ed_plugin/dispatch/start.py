@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from ..errors import ConvergenceError, InputError
-from ..grid.loadflow.measure import residual_mw
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.curves import Curves
 from ..model.monitor import Monitor
-from ..model.network import NetworkProblem
 from ..model.options import Options
-from ..model.problem import Scale, typical_scale
+from ..model.problem import typical_scale
 from ..solvers.segments import cut_into_segments
 from ..solvers.surrogates import by_capacity, convex_fit
-from .to_solvers import fleet_of, solve_from_load_flow
+from .to_solvers import Fleet, fleet_of, solve_from_load_flow
 
 _LARGE_GRID_BUSES = 1000
 
@@ -43,21 +41,21 @@ def find_start(workspace: Workspace) -> None:
 
 def check_capacity(workspace: Workspace) -> None:
     """Raise an `InfeasibleError` if the units' ranges alone cannot meet the demand."""
-    curves, scale, *_ = fleet_of(workspace)
-    _solve_convex(workspace, by_capacity(curves), scale, constrained=False)
+    fleet = fleet_of(workspace)
+    _solve_convex(workspace, fleet, by_capacity(fleet.curves), constrained=False)
 
 
 def dispatch_lossless(workspace: Workspace, spread: bool) -> Floats:
     """The DC dispatch that is cheapest, or that spreads the load by capacity."""
     workspace.run_dc_load_flow()
-    curves, scale, *_ = fleet_of(workspace)
+    fleet = fleet_of(workspace)
+    curves = fleet.curves
     curves = by_capacity(curves) if spread else convex_fit(curves, cut_into_segments(curves))
-    return _solve_convex(workspace, curves, scale, constrained=not spread)
+    return _solve_convex(workspace, fleet, curves, constrained=not spread)
 
 
-def _solve_convex(workspace: Workspace, curves: Curves, scale: Scale, constrained: bool) -> Floats:
+def _solve_convex(workspace: Workspace, fleet: Fleet, curves: Curves, constrained: bool) -> Floats:
     network = workspace.network(constrained)
-    problem = NetworkProblem(
-        network, curves, typical_scale(curves, scale.power_mw), residual_mw(workspace)
-    )
-    return solve_from_load_flow(problem, workspace.units, Options(), Monitor()).plan
+    fleet = fleet._replace(curves=curves, scale=typical_scale(curves, fleet.scale.power_mw))
+    point = solve_from_load_flow(fleet.on(network), workspace.units, Options(), Monitor())
+    return point.planned_injections

@@ -30,7 +30,9 @@ class Fleet(NamedTuple):
     residual_mw: float
 
     def on(self, network: Network) -> NetworkProblem:
-        return NetworkProblem(network, self.curves, self.scale, self.residual_mw)
+        """The problem of these units, and of the variables of the network's constraints."""
+        curves = self.curves.extended(network.variables) if len(network.variables) else self.curves
+        return NetworkProblem(network, curves, self.scale, self.residual_mw)
 
 
 def fleet_of(workspace: Workspace, trade_mw: float = 0.0) -> Fleet:
@@ -50,8 +52,8 @@ def solve_from_load_flow(
 
 
 def setpoints_of(network: Network, point: OperatingPoint) -> Floats:
-    """The plan, with the slacks where its power flow has them."""
-    return np.where(network.is_slack, point.flow.p, point.plan)
+    """The planned injections, with the slacks where their power flow has them."""
+    return np.where(network.is_slack, point.flow.p, point.plan)[: point.flow.unit_count]
 
 
 def proof_of(workspace: Workspace, problem: NetworkProblem, point: OperatingPoint) -> Proof:

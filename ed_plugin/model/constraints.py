@@ -21,11 +21,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .arrays import Bools, Complexes, Floats, Ints
-from .cone import Cones, ConeSymbols
+from .arrays import Bools, Complexes, Floats, Ints, Records
+from .cone import Cones, ConeSymbols, scaled
+from .curves import PIECE
 
 # The entries of a sparse matrix: rows, columns and values. Those in one place add up.
 Entries = tuple[Ints, Ints, Floats]
+NO_VARIABLES: Records = np.zeros(0, PIECE)
 
 
 class WorkingSet(NamedTuple):
@@ -85,6 +87,8 @@ class Loadings:
 
     inequalities: Inequalities
     values: Complexes
+    # The inequalities that every model holds, however far they are from their limits.
+    standing: Ints
 
     @cached_property
     def sizes(self) -> Floats:
@@ -116,7 +120,7 @@ class Gradients(NamedTuple):
     and V = exp(u + jθ), variable b is θ at bus b, and variable n + b is u there.
     """
 
-    by_output: Floats | None = None
+    by_output: Floats | sparse.csr_matrix | None = None
     by_voltage: Sequence[Entries] = ()
 
 
@@ -148,9 +152,13 @@ class Constraint(ABC):
 
     `voltage` holds the buses' complex voltages. In a DC flow that is 1 + j·Δθ, with Δθ the change
     of angle since the load flow that the equations are tied to.
+
+    A constraint may bring `variables` of its own, in MW: one piece each, with its finite range and
+    its convex cost. They follow the injections in `p`, and count as units in its derivatives.
     """
 
     inequalities: Inequalities
+    variables: Records = NO_VARIABLES
 
     @abstractmethod
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:
@@ -186,12 +194,19 @@ class LinearConstraint(Constraint):
     branch that is overloaded by 100%.
     """
 
-    def __init__(self, matrix: Floats, upper_mw: Floats, rating_mw: Floats | float) -> None:
+    def __init__(
+        self,
+        matrix: Floats | sparse.csr_matrix,
+        upper_mw: Floats,
+        rating_mw: Floats | float,
+        variables: Records = NO_VARIABLES,
+    ) -> None:
+        self.variables, count = variables, len(upper_mw)
         limit = np.flatnonzero(upper_mw < np.inf)
-        ratings = np.broadcast_to(rating_mw, len(matrix))[limit].astype(float)
+        ratings = np.broadcast_to(rating_mw, count)[limit].astype(float)
         if not ((ratings > 0) & (ratings < np.inf)).all():
             raise ValueError(f"the rating of a limit must be positive and finite, not {rating_mw}")
-        self.inequalities = Inequalities(limit, ratings, np.zeros(len(limit), bool), len(matrix))
+        self.inequalities = Inequalities(limit, ratings, np.zeros(len(limit), bool), count)
         self._matrix, self._at_zero = matrix[limit], 1 - upper_mw[limit] / ratings
 
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:
@@ -201,9 +216,10 @@ class LinearConstraint(Constraint):
         return Gradients(by_output=self._matrix[rows.inequalities])
 
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
-        relative = self._matrix / self.inequalities.rating_mw[:, None]
-        return symbols.times(relative, symbols.p) + self._at_zero
+        return symbols.times(self._relative(), symbols.p) + self._at_zero
 
     def cones(self, symbols: ConeSymbols, highest: Floats) -> list[Cones]:
-        relative = sparse.csr_matrix(self._matrix / self.inequalities.rating_mw[:, None])
-        return [Cones(symbols.constant(highest - self._at_zero) - relative @ symbols.p)]
+        return [Cones(symbols.constant(highest - self._at_zero) - self._relative() @ symbols.p)]
+
+    def _relative(self) -> sparse.csr_matrix:
+        return scaled(1 / self.inequalities.rating_mw, self._matrix)

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from .arrays import Bools, Complexes, Floats, Ints
+from .arrays import Bools, Complexes, Floats, Ints, Records
 from .constraints import EMPTY_WORKING_SET, Inequalities, Loadings, WorkingSet
 from .curves import Curves, snap_to_allowed, unit_costs
 from .problem import Problem, Rows, Scale
@@ -34,9 +34,22 @@ class FlowState:
 
 @dataclass(frozen=True, eq=False)
 class Flow(FlowState):
-    """A power flow, and how it loads the constraints."""
+    """A power flow, and how it loads the constraints.
+
+    Their variables follow in `p`, after the injections of `unit_count` units.
+    """
 
     loadings: Loadings
+    unit_count: int
+
+    @property
+    def injections(self) -> Floats:
+        return self.p[: self.unit_count]
+
+    @property
+    def state(self) -> FlowState:
+        """The flow as its equations know it, without the constraints' variables."""
+        return FlowState(self.injections, self.voltage, self.unknowns)
 
     @property
     def overload(self) -> float:
@@ -50,6 +63,10 @@ class Network(Protocol):
     @property
     def inequalities(self) -> Inequalities:
         """Those of all constraints."""
+
+    @property
+    def variables(self) -> Records:
+        """Those of all constraints. Wherever a solver speaks of units, they are the last ones."""
 
     @property
     def start(self) -> Flow:
@@ -152,6 +169,11 @@ class OperatingPoint:
     flows: int = 0
     # Whether it is proved that no dispatch keeps every limit.
     is_overload_unavoidable: bool = False
+
+    @property
+    def planned_injections(self) -> Floats:
+        """The plan without the constraints' variables."""
+        return self.plan[: self.flow.unit_count]
 
     @property
     def is_overloaded(self) -> bool:

@@ -32,7 +32,7 @@ class Buses(NamedTuple):
 
 
 class Controls(NamedTuple):
-    """The units' injections, then reactive powers, then the transfers of DC lines.
+    """The units' injections, the constraints' variables, reactive powers and DC lines' transfers.
 
     `lower` and `upper` are limits that the load flow can break; the curves hold the others.
     """
@@ -47,7 +47,7 @@ class Controls(NamedTuple):
 
 
 class AcModel(NamedTuple):
-    """The first `unit_count` controls are the injections that the `constraints` know as p."""
+    """The first `unit_count` controls are what the `constraints` know as p."""
 
     buses: Buses
     controls: Controls

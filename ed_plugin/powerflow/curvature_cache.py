@@ -27,6 +27,7 @@ class CachedCurvature:
         price = multipliers[0]
         if multipliers[1:].any() or not price > 0:
             return self._network.curvature(flow, working_set, multipliers)
-        if self._at_unit_price is None:
+        # The number of the constraints' variables may change from step to step.
+        if self._at_unit_price is None or len(self._at_unit_price) != len(flow.p):
             self._at_unit_price = self._network.curvature(flow, working_set, multipliers / price)
         return None if self._at_unit_price is None else price * self._at_unit_price

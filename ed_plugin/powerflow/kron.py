@@ -51,20 +51,23 @@ class KronNetwork(GridNetwork):
     def rows(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Rows:
         lossless = super().rows(flow, working_set, curved=False)
         b, b0, b00 = self.equations.losses
-        lossless.matrix[0] -= b0
+        lossless.matrix[0] -= self._padded(b0)
         lossless.lower[0] = lossless.upper[0] = self.equations.demand_mw + b00
-        curvature = np.ascontiguousarray(b + b.T) if b.any() else lossless.curvature
-        exact = lossless._replace(curvature=curvature, centre=np.zeros(len(b0)))
+        curvature = np.ascontiguousarray(self._loss_curvature()) if b.any() else lossless.curvature
+        exact = lossless._replace(curvature=curvature, centre=np.zeros(len(flow.p)))
         return exact if curved else tangent(exact, flow.p)
 
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
-        b = self.equations.losses.b
-        return multipliers[0] * (b + b.T)
+        return multipliers[0] * self._loss_curvature()
 
     def penalty_factors(self, flow: Flow, prices: BusPrices) -> Floats:
         """1 / (1 − ∂P_L/∂p)."""
         b, b0, _ = self.equations.losses
-        return 1 / (1 - (b + b.T) @ flow.p - b0)
+        return 1 / (1 - (b + b.T) @ flow.injections - b0)
+
+    def _loss_curvature(self) -> Floats:
+        b = self.equations.losses.b
+        return self._padded(b + b.T, axes=[0, 1])
 
 
 def with_losses_at_slack(lossless: Floats, slack: int, losses: LossCoefficients) -> Floats:

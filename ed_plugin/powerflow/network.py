@@ -27,6 +27,7 @@ from ..model.constraints import EMPTY_WORKING_SET, Constraint, Entries, Loadings
 from ..model.network import Flow, FlowState
 from ..model.problem import Rows, convex_part
 from ..model.sparse_rows import SparseRows
+from ..model.variables import on_whole_vector, variables_of
 from .ac import AcEquations
 from .ac_hessian import half_lagrangian_hessian
 from .convex_hessian import convex_hessian
@@ -77,11 +78,16 @@ class GridNetwork:
     """The power flow `equations` under some `constraints`. `Network` says what each method does."""
 
     def __init__(self, equations: FlowEquations, constraints: Sequence[Constraint]) -> None:
-        self.equations, self._constraints = equations, constraints
+        self.equations, self.variables = equations, variables_of(constraints)
+        self._constraints = on_whole_vector(constraints, len(equations.is_slack))
         self.inequalities = joined([constraint.inequalities for constraint in constraints])
-        self.slack_units, self.is_slack = equations.slacks.units, equations.is_slack
+        self.slack_units, self.is_slack = equations.slacks.units, self._padded(equations.is_slack)
         self.is_exact = equations.is_linear
-        self.start = self._with_loadings(equations.start)
+        # Without its rows, a variable would seem to serve for nothing.
+        has_variables = np.array([len(each.variables) > 0 for each in constraints], bool)
+        counts = np.array([len(each.inequalities.limit) for each in constraints], int)
+        self._standing = np.flatnonzero(np.repeat(has_variables, counts))
+        self.start = self._with_loadings(equations.start, self.variables["lo"])
         # Each bus's losses count against the first slack of its island.
         islands, balances = equations.slacks.island_of_bus, np.arange(len(self.slack_units))
         first_balance = np.zeros(islands.max() + 1, np.int64)
@@ -96,8 +102,8 @@ class GridNetwork:
         return dense > max(_SPARSE_QP * unknowns, _QUICK)
 
     def flow(self, p: Floats, near: Flow) -> Flow | None:
-        state = self.equations.solve(p, near)
-        return None if state is None else self._with_loadings(state)
+        state = self.equations.solve(p[: near.unit_count], near.state)
+        return None if state is None else self._with_loadings(state, p[near.unit_count :])
 
     def rows(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Rows:
         equations, balances = self.equations, len(self.slack_units)
@@ -106,7 +112,7 @@ class GridNetwork:
         gradients = by_state.as_dense((count, len(flow.unknowns))).T
         through_grid = self._sensitivities(flow, gradients)[equations.unit_buses].T
         # Rounding keeps identical units identical, which the branch and bound gains much from.
-        matrix = np.round(through_grid * equations.infeed(flow), 13)
+        matrix = self._padded(np.round(through_grid * equations.infeed(flow.state), 13), axes=[1])
         matrix += by_output.as_dense(matrix.shape)
         upper = matrix @ flow.p
         upper[balances:] += self._room_mw(flow, working_set)
@@ -118,26 +124,28 @@ class GridNetwork:
             balances=balances,
             curvature=np.zeros((0, 0)) if losses is None else convex_part(losses),
             centre=flow.p.copy(),
-            owner=self._balance_of_bus[equations.unit_buses],
+            owner=self._padded(self._balance_of_bus[equations.unit_buses]),
         )
 
     def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
         equations, balances, size = self.equations, len(self.slack_units), len(flow.p)
         by_state, by_output = self._gradients(flow, working_set)
+        infeed = equations.infeed_matrix(flow.state)
+        infeed.resize(len(flow.unknowns), size)
         return SparseRows(
             by_output.as_sparse((balances + working_set.size, size)),
             by_state.as_sparse((balances + working_set.size, len(flow.unknowns))),
             np.pad(self._room_mw(flow, working_set), (balances, 0)),
             balances,
-            *equations.jacobian(flow),
-            equations.infeed_matrix(flow),
+            *equations.jacobian(flow.state),
+            infeed,
         )
 
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
         if self.is_exact or not isinstance(self.equations, AcEquations):
             return None
         half = self._half_hessian(self.equations, flow, working_set, multipliers)
-        return reduced_hessian(self.equations, flow, half)
+        return self._padded(reduced_hessian(self.equations, flow.state, half), axes=[0, 1])
 
     def sparse_curvature(
         self, flow: Flow, working_set: WorkingSet, multipliers: Floats
@@ -163,16 +171,23 @@ class GridNetwork:
         """The MW that each unit must give for one MW to arrive at the slack."""
         return 1 / prices.delivery[self.equations.unit_buses]
 
-    def _with_loadings(self, state: FlowState) -> Flow:
-        parts = [constraint.loadings(state.p, state.voltage) for constraint in self._constraints]
-        loadings = Loadings(self.inequalities, np.concatenate([np.zeros(0, complex), *parts]))
-        return Flow(state.p, state.voltage, state.unknowns, loadings)
+    def _padded(self, by_unit: np.ndarray, axes: Sequence[int] = (0,)) -> np.ndarray:
+        """With a 0 for each of the constraints' variables, along these axes."""
+        if not (count := len(self.variables)):
+            return by_unit
+        return np.pad(by_unit, [(0, count * (axis in axes)) for axis in range(by_unit.ndim)])
+
+    def _with_loadings(self, state: FlowState, variables: Floats) -> Flow:
+        p = np.concatenate((state.p, variables))
+        parts = [constraint.loadings(p, state.voltage) for constraint in self._constraints]
+        values = np.concatenate([np.zeros(0, complex), *parts])
+        loadings = Loadings(self.inequalities, values, self._standing)
+        return Flow(p, state.voltage, state.unknowns, loadings, len(state.p))
 
     def _sensitivities(self, flow: Flow, by_state: Floats) -> Floats:
         """J⁻ᵀ·∂c/∂x: how each row (a column here) changes with an injection at each bus."""
-        return self.equations.jacobian(flow).factors.solve(by_state, "T")[
-            : self.equations.bus_count
-        ]
+        factors = self.equations.jacobian(flow.state).factors
+        return factors.solve(by_state, "T")[: self.equations.bus_count]
 
     def _room_mw(self, flow: Flow, working_set: WorkingSet) -> Floats:
         room = 1 - flow.loadings.along(working_set)
@@ -191,8 +206,8 @@ class GridNetwork:
                 for variables, columns, values in gradients.by_voltage
             ]
             if gradients.by_output is not None:
-                own_rows, units = np.nonzero(gradients.by_output)
-                by_output.append((rows[own_rows], units, gradients.by_output[own_rows, units]))
+                entries = sparse.coo_matrix(gradients.by_output)
+                by_output.append((rows[entries.row], entries.col, entries.data))
         return _Derivatives.of(by_state), _Derivatives.of(by_output)
 
     def _half_hessian(
@@ -205,7 +220,7 @@ class GridNetwork:
             for entries in constraint.half_hessian(flow.voltage, own, shadow_prices[places])
         ]
         gradient = self._gradients(flow, working_set)[0].weighted(multipliers, len(flow.unknowns))
-        return half_lagrangian_hessian(equations, flow, gradient, of_constraints)
+        return half_lagrangian_hessian(equations, flow.state, gradient, of_constraints)
 
     def _by_constraint(
         self, working_set: WorkingSet

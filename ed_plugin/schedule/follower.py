@@ -107,7 +107,7 @@ class Follower:
         if step not in self._plan.points:
             return {}
         units, point = self._plan.units_at(step), self._plan.points[step]
-        return dict(zip(map(key_of, units), signs(units) * point.plan, strict=True))
+        return dict(zip(map(key_of, units), signs(units) * point.planned_injections, strict=True))
 
 
 def _steady_mw(state: State, steps: int) -> dict[Key, float]:

@@ -192,7 +192,9 @@ class Planner:
         ]
         steps = pairwise([-1, *plan.points])
         periods = [self._period(plan.models[step], range(last + 1, step)) for last, step in steps]
-        return Horizon(periods, signs(self._units) * before, stores, state.step_h, self._scale())
+        most_variables = max((len(period.network.variables) for period in periods), default=0)
+        start = np.append(signs(self._units) * before, np.full(most_variables, np.nan))
+        return Horizon(periods, start, stores, state.step_h, self._scale())
 
     def _period(self, model: StepModel, skipped: range) -> Period:
         ramps = [(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h)[:: int(u.sign)] for u in model.units]
@@ -203,13 +205,17 @@ class Planner:
             in_service = set(map(key_of, self._plan.units_at(step)))
             was_out = [key_of(unit) not in in_service for unit in model.units]
             rise[was_out] = fall[was_out] = np.inf
-        return Period(model.network, columns, model.fleet.curves, rise, fall, time_h)
+        # The constraints' variables follow all units in a plan, and no ramp holds them.
+        count, curves = len(model.network.variables), model.fleet.on(model.network).curves
+        columns = np.append(columns, len(self._units) + np.arange(count))
+        rise, fall = (np.append(ramp, np.full(count, np.inf)) for ramp in (rise, fall))
+        return Period(model.network, columns, curves, rise, fall, time_h)
 
     def _scale(self) -> Scale:
         """The largest of the steps' scales, raised to what the units trade beyond a small load."""
         points = self._plan.points
         scale = max(self._plan.models[step].fleet.scale for step in points)
-        traded_mw = 0.5 * max(np.abs(point.plan).sum() for point in points.values())
+        traded_mw = 0.5 * max(np.abs(point.planned_injections).sum() for point in points.values())
         return scale._replace(power_mw=max(scale.power_mw, float(traded_mw)))
 
     def _explain(self, step: int, miss: Miss) -> str:

@@ -117,9 +117,8 @@ class Stepper:
             fleet = fleet_of(workspace)
             if self._last is not None:
                 curves, scale, *_ = fleet
-                workspace.write(
-                    _shifted(self._last.plan, curves.lower, curves.upper, shift_mw, scale)
-                )
+                last = self._last.planned_injections
+                workspace.write(_shifted(last, curves.lower, curves.upper, shift_mw, scale))
             if not workspace.rerun():
                 workspace = None
             elif workspace.gross_load_mw > 2 * fleet.scale.power_mw:
@@ -134,7 +133,7 @@ class Stepper:
         was_quick = self._last is not None and self._last.flows <= _QUICK_FLOWS
         self._network = CachedCurvature(network, self._network if was_quick else None)
         point = solve_from_load_flow(fleet.on(self._network), units, options, monitor)
-        require_bounded(units, point.plan, fleet.unlimited_mw)
+        require_bounded(units, point.planned_injections, fleet.unlimited_mw)
         self._last = replace(
             point, multipliers=market_multipliers(fleet.on(network), point, monitor)
         )
@@ -218,7 +217,9 @@ def _demand_mw(profiles: Profiles, step: int) -> float:
 
 
 def _confirmed_measurement(workspace: Workspace, point: OperatingPoint) -> Measurement | None:
-    return measure(workspace, point.plan) if confirms(workspace, point.flow) else None
+    if not confirms(workspace, point.flow):
+        return None
+    return measure(workspace, point.planned_injections)
 
 
 def _broken_limits(measured: Measurement) -> list[Violation]:

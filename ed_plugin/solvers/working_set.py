@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.constraints import Loadings, WorkingSet
 
 _NEARLY_FULL = 0.97
@@ -26,7 +26,7 @@ def rows_near(working_set: WorkingSet, loadings: Loadings) -> WorkingSet:
     """Turn each inequality's row to face its loading, and add rows for those that are nearly full.
 
     A row that its phasor has left behind stays as it is: it still holds, and guards against a
-    swing back.
+    swing back. The standing rows all join at once.
     """
     inequalities, directions = working_set
     cosines, best = _cosines(working_set, loadings)
@@ -34,6 +34,8 @@ def rows_near(working_set: WorkingSet, loadings: Loadings) -> WorkingSet:
     turned = WorkingSet(
         inequalities, np.where(turns, loadings.directions(inequalities), directions)
     )
+    if len(new := loadings.standing[best[loadings.standing] <= _FOLLOWS]):
+        turned, best[new] = _with_rows(turned, loadings, new), 1.0
     return _extended(turned, loadings, (loadings.sizes > _NEARLY_FULL) & (best <= _FOLLOWS))
 
 
@@ -63,6 +65,10 @@ def _extended(working_set: WorkingSet, loadings: Loadings, is_needed: Bools) -> 
     new = np.flatnonzero(is_needed)
     fullest_first = np.argsort(-loadings.sizes[new], kind="stable")
     new = new[fullest_first[: _FIRST_NEW_ROWS + 2 * working_set.size]]
+    return _with_rows(working_set, loadings, new)
+
+
+def _with_rows(working_set: WorkingSet, loadings: Loadings, new: Ints) -> WorkingSet:
     return WorkingSet(
         np.append(working_set.inequalities, new),
         np.append(working_set.directions, loadings.directions(new)),
@@ -89,10 +95,7 @@ def with_guards(working_set: WorkingSet, loadings: Loadings, least: float) -> Wo
     enough = np.where(is_phasor, least, max(least, 0.5))
     new = np.flatnonzero(loadings.sizes >= np.maximum(highest[limit], enough))
     new = new[np.unique(limit[new], return_index=True)[1]]
-    return WorkingSet(
-        np.append(working_set.inequalities, new),
-        np.append(working_set.directions, loadings.directions(new)),
-    )
+    return _with_rows(working_set, loadings, new)
 
 
 def fullest_only(working_set: WorkingSet, loadings: Loadings) -> WorkingSet:

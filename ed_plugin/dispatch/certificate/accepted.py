@@ -19,6 +19,7 @@ from ...model.constraints import Constraint
 from ...model.curves import Curves
 from ...model.opf import AcState, Buses
 from ...model.units import NO_LIMIT_MW, Unit, build_curves
+from ...model.variables import on_whole_vector, variables_of
 from ...powerflow.matrices import AcMatrices, Layout, Slacks
 from ...solvers.cone.problem import ConeProblem
 from ...solvers.surrogates import within
@@ -41,30 +42,35 @@ def accepted_dispatches(
     rounding_mw = 2 * tolerance_mw(workspace, _most_output_mw(workspace))
     is_direct = np.array([unit.et in ("gen", "ext_grid") for unit in units])
     at_bus = sparse.eye(len(matrices.load), format="csc")[:, workspace.buses]
+    constraints = workspace.constraints(matrices)
+    variables, curves = variables_of(constraints), build_curves(units, NO_LIMIT_MW)
+    controls = np.append(p, variables["lo"])
     direct, netted = (
-        sparse.csr_matrix(at_bus @ sparse.diags(own + 0j)) for own in (is_direct, ~is_direct)
+        sparse.csr_matrix(at_bus @ sparse.diags(own + 0j, shape=(len(p), len(controls))))
+        for own in (is_direct, ~is_direct)
     )
     links, link_values = _links(workspace, slacks)
+    links.resize(links.shape[0], len(controls))
     problem = ConeProblem(
-        buses=_buses_at_fixed_voltages(workspace, matrices, slacks, netted @ p),
+        buses=_buses_at_fixed_voltages(workspace, matrices, slacks, netted @ controls),
         branches=(layout.from_bus, layout.to_bus),
         has_q_balance=np.isin(np.arange(len(matrices.load)), matrices.pq_buses),
         direct=direct,
         netted=netted,
         links=links,
         link_values=link_values,
-        unit_count=len(units),
-        curves=build_curves(units, NO_LIMIT_MW),
-        constraints=[*_constraints(workspace, matrices)],
+        unit_count=len(controls),
+        curves=curves.extended(variables),
+        constraints=[*_with_highest_loadings(workspace, on_whole_vector(constraints, len(p)))],
         mismatch_mw=mismatch_mw(workspace),
         rounding_mw=rounding_mw,
-        known=AcState(p, matrices.voltage),
+        known=AcState(controls, matrices.voltage),
         scale=fleet.scale,
         unlimited_mw=fleet.unlimited_mw,
     )
     if workspace.options.voltage == "fixed":
         return problem
-    return _with_free_voltages(problem, OpfModel(workspace, backward), layout)
+    return _with_free_voltages(problem, curves, OpfModel(workspace, backward), layout)
 
 
 def _most_output_mw(workspace: Workspace) -> float:
@@ -118,14 +124,17 @@ def _links(workspace: Workspace, slacks: Slacks) -> tuple[sparse.csr_matrix, Flo
     return matrix.tocsr(), np.array([value for _, value in links])
 
 
-def _constraints(workspace: Workspace, matrices: AcMatrices) -> Iterator[tuple[Constraint, Floats]]:
-    for kind in workspace.enforced_kinds:
-        constraint = kind.equations(matrices)
+def _with_highest_loadings(
+    workspace: Workspace, constraints: Sequence[Constraint]
+) -> Iterator[tuple[Constraint, Floats]]:
+    for kind, constraint in zip(workspace.enforced_kinds, constraints, strict=True):
         forgiven = kind.forgiven_overloads(workspace.outputs(), workspace.recycled)
         yield constraint, 1 + forgiven[constraint.inequalities.limit]
 
 
-def _with_free_voltages(fixed: ConeProblem, opf: OpfModel, layout: Layout) -> ConeProblem:
+def _with_free_voltages(
+    fixed: ConeProblem, of_units: Curves, opf: OpfModel, layout: Layout
+) -> ConeProblem:
     """How sources on one bus share their reactive power is left open."""
     buses, controls = opf.model.buses, opf.model.controls
     is_free = np.isnan(buses.held_vm_pu)
@@ -133,7 +142,7 @@ def _with_free_voltages(fixed: ConeProblem, opf: OpfModel, layout: Layout) -> Co
     lowest = np.maximum(buses.min_vm_pu - VM_TOLERANCE_PU, 0.0)
     highest = np.where(is_unlimited, np.inf, buses.max_vm_pu + VM_TOLERANCE_PU)
     known, margin = opf.present_state(), fixed.rounding_mw
-    curves = _wider(opf.curves(fixed.curves), fixed.unit_count, margin)
+    curves = _wider(opf.curves(of_units), fixed.unit_count, margin)
     # An xward holds a bus of its own, with reactive power that has no limit.
     xwards = layout.branch_lookup.get("xward", np.zeros(0, int))
     links = fixed.links.copy()

@@ -53,7 +53,7 @@ def _capacity_error(
         if slack is not None and np.sum(islands == islands[balance]) > 1:
             sentences.append(_shared_slack_sentence(slack, shortage[balance]))
         else:
-            members = np.flatnonzero(owner == islands[balance])
+            members = np.flatnonzero(owner[: len(units)] == islands[balance])
             place = f" in the island of {slack.label}" if slack and len(islands) > 1 else ""
             sentences.append(
                 _capacity_sentence(units, members, nearest.p, shortage[balance], place)
@@ -102,7 +102,8 @@ def _zone_error(
     misses = [float(near.shortage_mw.sum()) for near in found]
     if misses:
         demands = [
-            f"{near.p.sum():.6g} MW ({abs(miss):.6g} MW {'less' if miss > 0 else 'more'})"
+            f"{near.p[: len(units)].sum():.6g} MW "
+            f"({abs(miss):.6g} MW {'less' if miss > 0 else 'more'})"
             for near, miss in zip(found, misses, strict=True)
         ]
         message += f" The nearest feasible demands, losses included, are {' and '.join(demands)}."

@@ -46,7 +46,7 @@ def dispatch_with_voltages(
         return workspace, best
     untouched = Workspace(net, workspace.options)
     if best is None and fixed and untouched.run_first_load_flow():
-        untouched.write(fixed.flow.p)  # There may be no time to start over.
+        untouched.write(fixed.flow.injections)  # There may be no time to start over.
         untouched.run_load_flow()
     aside = monitor.aside("fixed voltages")
     try:

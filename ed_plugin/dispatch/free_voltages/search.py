@@ -107,15 +107,14 @@ class VoltageSearch:
         workspace, monitor, (model, solver, relaxed) = self._workspace, self._monitor, relaxation
         size = len(workspace.units)
         choices = [snap_to_allowed(fleet.curves, relaxed.state.controls[:size])]
-        choices += [self._fixed.plan] if self._fixed else []
+        choices += [self._fixed.planned_injections] if self._fixed else []
         best, around = None, relaxed
         for count in range(_MOST_ALTERNATIONS):
             model.write(around.state)
             with suppress(InfeasibleError, ConvergenceError), monitor.cut_to(0.3):
                 if not (monitor.stopped and choices) and workspace.run_load_flow():
-                    choices.insert(
-                        0, solve_at_present_voltages(workspace, monitor, again=True).plan
-                    )
+                    point = solve_at_present_voltages(workspace, monitor, again=True)
+                    choices.insert(0, point.planned_injections)
             for p in choices:
                 if best and (monitor.stopped or np.allclose(p, best.state.controls[:size])):
                     continue

@@ -49,7 +49,9 @@ def overloads(workspace: Workspace) -> Floats:
 
 def confirms(workspace: Workspace, planned: Flow) -> bool:
     """Whether the load flow gives the outputs of the solver's flow, and overloads no more."""
-    if not np.abs(workspace.measured_outputs() - planned.p).max() <= tolerance_mw(workspace):
+    if not np.abs(workspace.measured_outputs() - planned.injections).max() <= tolerance_mw(
+        workspace
+    ):
         return False
     return not (overloads(workspace) > planned.loadings.overloads + OVERLOAD_TOLERANCE).any()
 

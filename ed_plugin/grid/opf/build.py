@@ -12,6 +12,7 @@ from ...model.arrays import Floats
 from ...model.curves import Curves, Piece, pack_curves
 from ...model.opf import AcModel, AcState, Buses, Controls
 from ...model.units import NO_LIMIT_MW, Unit, signs
+from ...model.variables import on_whole_vector, variables_of
 from ..data.columns import flags, numbers, of_units
 from ..loadflow import internals
 from ..loadflow.reactive import cost_pieces, measured_q_mvar, sources
@@ -30,7 +31,9 @@ class OpfModel:
         self._layout, self._matrices = workspace.layout, internals.ac_matrices(net)
         self._sources = sources(net, self._layout, workspace.units)
         self.dc_lines = [*find_dc_lines(net, self._layout, backward)]
-        self._first_q = len(workspace.units)
+        constraints = workspace.constraints(self._matrices)
+        self._variables = variables_of(constraints)
+        self._first_q = len(workspace.units) + len(self._variables)
         self._first_dc_line = self._first_q + len(self._sources)
         # An xward holds the voltage of a bus of its own, behind its impedance.
         behind = self._layout.branch_lookup.get("xward", np.zeros(0, int))
@@ -41,8 +44,8 @@ class OpfModel:
         self._slacks = find_slacks(
             net, self._layout, workspace.units, workspace.buses, self._matrices.admittance
         )
-        controls, constraints = self._controls(), workspace.constraints(self._matrices)
-        self.model = AcModel(self._buses(controls), controls, constraints, len(workspace.units))
+        controls, constraints = self._controls(), on_whole_vector(constraints, len(workspace.units))
+        self.model = AcModel(self._buses(controls), controls, constraints, self._first_q)
 
     def curves(self, of_units: Curves) -> Curves:
         """The units' curves, and after them those of the other controls."""
@@ -55,13 +58,15 @@ class OpfModel:
             lo, hi = sorted(map(line.from_mw, (LEAST_TRANSFER_MW, line.max_p_mw)))
             extra.append(_clipped(cost_pieces(costs, "dcline", line.element, "p"), lo, hi))
         extra += [[Piece(-NO_LIMIT_MW, NO_LIMIT_MW)]] * len(self._xward_buses)
-        return pack_curves([*map(of_units.of, range(of_units.size)), *extra])
+        of_p = of_units.extended(self._variables)
+        return pack_curves([*map(of_p.of, range(of_p.size)), *extra])
 
     def present_state(self) -> AcState:
         """The controls and voltages of the workspace's last load flow."""
         workspace, net = self._workspace, self._workspace.net
         sent = numbers(net.res_dcline, "p_from_mw")[[line.row for line in self.dc_lines]]
-        parts = (workspace.outputs(), measured_q_mvar(net, self._sources), sent)
+        q_mvar = measured_q_mvar(net, self._sources)
+        parts = (workspace.outputs(), self._variables["lo"], q_mvar, sent)
         controls = np.pad(np.concatenate(parts), (0, len(self._xward_buses)))
         return AcState(np.nan_to_num(controls), self._matrices.voltage)
 
@@ -83,7 +88,7 @@ class OpfModel:
     def write(self, state: AcState) -> None:
         """Set `p_mw`, `vm_pu` and `q_mvar` in the workspace."""
         net, held = self._workspace.net, self.model.buses.held_vm_pu
-        self._workspace.write(state.controls[: self._first_q])
+        self._workspace.write(state.controls[: len(self._workspace.units)])
         columns: dict[tuple[str, str], Floats] = {}
 
         def put(et: str, column: str, row: int, value: float) -> None:
@@ -140,7 +145,8 @@ class OpfModel:
             )
 
         netted = np.zeros(self._size)
-        netted[: 2 * len(units)] = np.append(signs(units) * setpoints("p_mw"), setpoints("q_mvar"))
+        netted[: len(units)] = signs(units) * setpoints("p_mw")
+        netted[self._first_q : self._first_q + len(units)] = setpoints("q_mvar")
         infeed = np.zeros(len(matrices.load), complex)
         for line in self.dc_lines:
             infeed[line.to_bus] += line.delivery[1]
