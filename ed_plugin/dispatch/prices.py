@@ -43,7 +43,7 @@ def price_grid(
             others.append(_constraint_table(kind.noun, labels, readings, per_unit))
     constraints = pd.concat(others, ignore_index=True) if others else NO_CONSTRAINTS.copy()
     by_bus = _price_table(net, workspace.layout.position(net.bus.index), prices)
-    total, energy, delivery = (values[workspace.buses] for values in prices)
+    total, energy, delivery, _ = (values[workspace.buses] for values in prices)
     # Kron's losses are in a unit's penalty factor, but not in its bus's price.
     unit_prices = total - energy * (delivery - 1 / penalty_factors)
     return Pricing(by_bus, branches, constraints, penalty_factors, unit_prices)
@@ -51,7 +51,7 @@ def price_grid(
 
 def _price_table(net: Net, positions: np.ndarray, prices: BusPrices) -> pd.DataFrame:
     """Prices by bus label; NaN where there is no voltage."""
-    total, energy, delivery = (np.append(values, np.nan)[positions] for values in prices)
+    total, energy, delivery, _ = (np.append(values, np.nan)[positions] for values in prices)
     loss = energy * np.round(delivery - 1, 13)
     congestion = total - energy - loss
     congestion[np.abs(congestion) < 1e-11 * np.abs(total)] = 0.0

@@ -67,6 +67,7 @@ class AcOptimum(NamedTuple):
     cost: float
     violation: float
     bus_prices: Floats
+    reactive_prices: Floats
     shadow_prices: ShadowPrices
     iterations: int
 

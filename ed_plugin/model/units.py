@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InfeasibleError
-from .arrays import Floats
+from .arrays import Bools, Floats
 from .curves import Curves, Piece, pack_curves, unit_cost, unit_costs
 
 CONSUMERS = ("load", "storage")
@@ -26,7 +26,8 @@ class Unit:
     """One unit, in pandapower's signs: a load or a storage counts consumption as positive.
 
     `costs` and `zones` are sorted, and `costs` covers the allowed range, which may be infinite.
-    A missing ramp limit is infinite, and a missing initial output NaN.
+    A missing ramp limit is infinite, and a missing initial output NaN. A fixed load that
+    `is_sheddable` asks for its `max_p_mw`, and its reactive power follows by `mvar_per_mw`.
     """
 
     et: str
@@ -39,6 +40,8 @@ class Unit:
     ramp_up_mw_per_h: float = math.inf
     ramp_down_mw_per_h: float = math.inf
     initial_p_mw: float = math.nan
+    is_sheddable: bool = False
+    mvar_per_mw: float = 0.0
 
     @property
     def sign(self) -> float:
@@ -102,6 +105,14 @@ def label(et: str, element: int, name: str) -> str:
 
 def signs(units: Sequence[Unit]) -> Floats:
     return np.array([unit.sign for unit in units])
+
+
+def sheddable(units: Sequence[Unit]) -> Bools:
+    return np.array([unit.is_sheddable for unit in units], bool)
+
+
+def mvar_per_mw(units: Sequence[Unit]) -> Floats:
+    return np.array([unit.mvar_per_mw for unit in units])
 
 
 def generation_mw(units: Sequence[Unit], p_mw: Floats) -> float:

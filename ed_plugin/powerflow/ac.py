@@ -7,10 +7,11 @@ matrix Y, bus i sends this power into the grid:
 
 Let Dᵢ be what its ZIP loads draw beyond their power at 1 pu, and let ⁰ mark the start. Then
 
-    Fᵢ = (Sᵢ + Dᵢ) − (Sᵢ⁰ + Dᵢ⁰) − Δpᵢ − shareᵢ·σ = 0
+    Fᵢ = (Sᵢ + Dᵢ) − (Sᵢ⁰ + Dᵢ⁰) − (Δpᵢ + j·Δqᵢ) − shareᵢ·σ = 0
 
 holds in its real part at every bus, and in its imaginary part at the PQ buses. The unknowns are
-the changes of θ (σ at a reference bus), and then those of u at the PQ buses.
+the changes of θ (σ at a reference bus), and then those of u at the PQ buses. Δq comes from
+loads that are shed at their power factor.
 
 Source: MATPOWER User's Manual, "AC Power Flow", and its function dSbus_dV. The derivatives by u
 are those by |V| there, times |V|.
@@ -45,8 +46,12 @@ class AcEquations(FlowEquations):
         matrices: AcMatrices,
         p: Floats,
         is_netted: Bools,
+        mvar_per_mw: Floats,
     ) -> None:
-        """`is_netted` marks the units that pandapower nets against their bus's load."""
+        """`is_netted` marks the units that pandapower nets against their bus's load.
+
+        Of those, one with `mvar_per_mw` moves its reactive power along with its output.
+        """
         super().__init__(layout, unit_buses, slacks)
         count, self.pq_buses, voltage = self.bus_count, matrices.pq_buses, matrices.voltage
         self.is_linear = count == 1
@@ -54,12 +59,17 @@ class AcEquations(FlowEquations):
         self.places[count + self.pq_buses] = count + np.arange(len(self.pq_buses))
         self.start = FlowState(p, voltage, np.zeros(count + len(self.pq_buses)))
         self._matrices, self._is_netted = matrices, is_netted
+        self._mvar_per_mw = mvar_per_mw
+        # The units whose reactive power enters an equation, and the rows of those equations.
+        q_rows = self.places[count + unit_buses]
+        self._q_units = np.flatnonzero((mvar_per_mw != 0) & (q_rows >= 0))
+        self._q_rows = q_rows[self._q_units]
         self._start_power = self._bus_power(voltage) + self._zip_draw(matrices.load, voltage)
         self._last_jacobian: tuple[Floats, Jacobian] | None = None
 
     def solve(self, p: Floats, near: FlowState) -> FlowState | None:
         """x ← x − J⁻¹·F(x). J is kept for as long as each step is a tenth of the one before."""
-        infeed, load = self._extra_infeed(p), self._net_load(p)
+        infeed, load = self._extra_power(p), self._net_load(p)
         unknowns, last_size = near.unknowns.copy(), np.inf
         with suppress(ConvergenceError):
             jacobian = self.jacobian(near)
@@ -91,6 +101,19 @@ class AcEquations(FlowEquations):
         rise = self._zip_draw(np.ones(self.bus_count, complex), state.voltage).real
         return super().infeed(state) * (1 + self._is_netted * rise[self.unit_buses])
 
+    def infeed_matrix(self, state: FlowState) -> sparse.csr_matrix:
+        matrix = super().infeed_matrix(state)
+        if not len(self._q_units):
+            return matrix
+        entries = self._reactive_infeed(state), (self._q_rows, self._q_units)
+        return matrix + sparse.csr_matrix(entries, matrix.shape)
+
+    def per_output(self, state: FlowState, adjoints: Floats) -> Floats:
+        found = super().per_output(state, adjoints)
+        if len(self._q_units):
+            found[self._q_units] += adjoints[self._q_rows] * self._reactive_infeed(state)[:, None]
+        return found
+
     def power_terms(self, voltage: Complexes) -> Complexes:
         """Tᵢₖ for each entry of `admittance`."""
         y = self.admittance
@@ -106,14 +129,26 @@ class AcEquations(FlowEquations):
         kept, size = (rows >= 0) & (columns >= 0), len(self.start.unknowns)
         return sparse.coo_matrix((values[kept], (rows[kept], columns[kept])), (size, size))
 
+    def _reactive_infeed(self, state: FlowState) -> Floats:
+        """The Mvar that the load flow injects for one MW of each of the `_q_units`."""
+        rise = self._zip_draw(np.full(self.bus_count, 1j), state.voltage).imag
+        return (self._mvar_per_mw * (1 + rise[self.unit_buses]))[self._q_units]
+
+    def _extra_power(self, p: Floats) -> Floats | Complexes:
+        """Δp + j·Δq."""
+        if not len(self._q_units):
+            return self._extra_infeed(p)
+        return self._extra_infeed(p) + 1j * self._extra_infeed(p, self._mvar_per_mw)
+
     def _mismatch(
-        self, voltage: Complexes, unknowns: Floats, infeed: Floats, load: Complexes
+        self, voltage: Complexes, unknowns: Floats, infeed: Floats | Complexes, load: Complexes
     ) -> Floats:
-        """F, with `infeed` for Δp."""
+        """F, with `infeed` for Δp + j·Δq."""
         change = self._bus_power(voltage) + self._zip_draw(load, voltage) - self._start_power
+        change -= infeed
         bus, reference, share = self.slacks.spread
         from_slacks = np.bincount(bus, share * unknowns[reference], minlength=self.bus_count)
-        return np.concatenate((change.real - infeed - from_slacks, change.imag[self.pq_buses]))
+        return np.concatenate((change.real - from_slacks, change.imag[self.pq_buses]))
 
     def _factorised_jacobian(self, voltage: Complexes, load: Complexes) -> Jacobian:
         """With δᵢₖ = 1 on the diagonal and 0 elsewhere:
@@ -152,7 +187,7 @@ class AcEquations(FlowEquations):
 
     def _net_load(self, p: Floats) -> Complexes:
         """Each bus's load at 1 pu, less what its netted units feed in."""
-        return self._matrices.load - self._extra_infeed(np.where(self._is_netted, p, self.start.p))
+        return self._matrices.load - self._extra_power(np.where(self._is_netted, p, self.start.p))
 
     def _zip_draw(self, load: Complexes, voltage: Complexes, derivative: bool = False) -> Complexes:
         """D = load·(i·(|V| − 1) + z·(|V|² − 1)) for P and for Q, or ∂D/∂u.

@@ -62,9 +62,13 @@ class FlowEquations(ABC):
         entries = self.infeed(state), (self.unit_buses, np.arange(size))
         return sparse.csr_matrix(entries, (len(state.unknowns), size))
 
-    def _extra_infeed(self, p: Floats) -> Floats:
-        """Δp: what `p` adds at each bus to the start's injections, per unit."""
-        extra = np.where(self.is_slack, 0.0, p - self.start.p) / self.base_mva
+    def per_output(self, state: FlowState, adjoints: Floats) -> Floats:
+        """Eᵀ·`adjoints`, which has a row for each equation. It is quicker than building E."""
+        return adjoints[self.unit_buses] * self.infeed(state)[:, None]
+
+    def _extra_infeed(self, p: Floats, per_mw: Floats | float = 1.0) -> Floats:
+        """Δp: what `p` adds at each bus to the start's injections, per unit; or Δq, by `per_mw`."""
+        extra = np.where(self.is_slack, 0.0, p - self.start.p) * per_mw / self.base_mva
         return np.bincount(self.unit_buses, extra, minlength=self.bus_count)
 
     def _with_slacks(self, p: Floats, unknowns: Floats) -> Floats:

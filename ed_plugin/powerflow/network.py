@@ -2,9 +2,9 @@
 
 Each row is a function c(x, p) of the power flow's unknowns x and the units' injections p. A slack's
 balance is its output less its share of the imbalance σ, and the other rows are the constraints'.
-The power flow F(x, p) = 0 makes x follow p, with J·dx = dp at the buses. So by the adjoint method
+The power flow F(x, p) = 0 makes x follow p, with J·dx = E·dp. So by the adjoint method
 
-    dc/dp = J⁻ᵀ·∂c/∂x, taken at each unit's bus,  +  ∂c/∂p,
+    dc/dp = Eᵀ·J⁻ᵀ·∂c/∂x  +  ∂c/∂p,
 
 which takes one solve for each row, however many units there are. For a balance these
 sensitivities are 1 less the loss factors. For a branch in a DC flow they are its power transfer
@@ -40,11 +40,15 @@ _SPARSE_QP, _SENSITIVITIES, _QUICK = 1.6e4, 50, 3e7
 
 
 class BusPrices(NamedTuple):
-    """By bus position. `delivery` is the MW that the slacks save per MW fed in there."""
+    """By bus position. `delivery` is the MW that the slacks save per MW fed in there.
+
+    `reactive` is what one more Mvar of load costs, as `total` is for one more MW.
+    """
 
     total: Floats
     energy: Floats
     delivery: Floats
+    reactive: Floats
 
 
 class _Derivatives(NamedTuple):
@@ -110,9 +114,9 @@ class GridNetwork:
         by_state, by_output = self._gradients(flow, working_set)
         count = balances + working_set.size
         gradients = by_state.as_dense((count, len(flow.unknowns))).T
-        through_grid = self._sensitivities(flow, gradients)[equations.unit_buses].T
+        through_grid = equations.per_output(flow.state, self._sensitivities(flow, gradients)).T
         # Rounding keeps identical units identical, which the branch and bound gains much from.
-        matrix = self._padded(np.round(through_grid * equations.infeed(flow.state), 13), axes=[1])
+        matrix = self._padded(np.round(through_grid, 13), axes=[1])
         matrix += by_output.as_dense(matrix.shape)
         upper = matrix @ flow.p
         upper[balances:] += self._room_mw(flow, working_set)
@@ -160,8 +164,13 @@ class GridNetwork:
         by_state, _ = self._gradients(flow, working_set)
         is_balance = np.arange(len(multipliers)) < len(self.slack_units)
         gradients = [by_state.weighted(w, len(flow.unknowns)) for w in (multipliers, is_balance)]
-        total, delivery = self._sensitivities(flow, np.transpose(gradients)).T
-        return BusPrices(total, self.at_own_slack(total), delivery)
+        adjoints, count = (
+            self._sensitivities(flow, np.transpose(gradients)),
+            self.equations.bus_count,
+        )
+        total, delivery = adjoints[:count].T
+        reactive = np.append(adjoints[:, 0], 0.0)[self.equations.places[count:]]
+        return BusPrices(total, self.at_own_slack(total), delivery, reactive)
 
     def at_own_slack(self, by_bus: Floats) -> Floats:
         """For each bus, the value at its island's first slack."""
@@ -185,9 +194,8 @@ class GridNetwork:
         return Flow(p, state.voltage, state.unknowns, loadings, len(state.p))
 
     def _sensitivities(self, flow: Flow, by_state: Floats) -> Floats:
-        """J⁻ᵀ·∂c/∂x: how each row (a column here) changes with an injection at each bus."""
-        factors = self.equations.jacobian(flow.state).factors
-        return factors.solve(by_state, "T")[: self.equations.bus_count]
+        """J⁻ᵀ·∂c/∂x: how each row (a column here) changes with an infeed in each equation."""
+        return self.equations.jacobian(flow.state).factors.solve(by_state, "T")
 
     def _room_mw(self, flow: Flow, working_set: WorkingSet) -> Floats:
         room = 1 - flow.loadings.along(working_set)

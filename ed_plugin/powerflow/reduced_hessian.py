@@ -5,7 +5,7 @@ Jacobian J. Then the second derivative of −c by the outputs p is
 
     Zᵀ·∇²(wᵀ·F − c)·Z,    where w = J⁻ᵀ·∇c and Z = J⁻¹·E.
 
-E picks the equations of the units' buses, so Z is how the unknowns respond to the outputs. This is
+E feeds the units' outputs into their buses, so Z is how the unknowns respond to them. This is
 the adjoint-adjoint method.
 
 Source: the manual of Argos.jl, "ReducedSpaceEvaluator".
@@ -30,17 +30,15 @@ _BLOCK = 64
 
 def reduced_hessian(equations: AcEquations, state: FlowState, half: Sequence[Entries]) -> Floats:
     """In cost per MW². `half` is what `half_lagrangian_hessian` gives."""
-    buses, of_unit = np.unique(equations.unit_buses, return_inverse=True)
-    factors = equations.jacobian(state).factors
-    reduced = _reduce(factors, equations.over_unknowns(half).tocsr(), buses)[
-        np.ix_(of_unit, of_unit)
-    ]
-    infeed = equations.infeed(state)
-    return (reduced + reduced.T) * np.outer(infeed, infeed / equations.base_mva)
+    infeed, factors = equations.infeed_matrix(state), equations.jacobian(state).factors
+    fed = np.flatnonzero(np.diff(infeed.indptr))
+    reduced = _reduce(factors, equations.over_unknowns(half).tocsr(), fed)
+    by_unit = infeed[fed].T
+    return by_unit @ (by_unit @ (reduced + reduced.T)).T * (1 / equations.base_mva)
 
 
 def _reduce(lu: SuperLU, matrix: sparse.csr_matrix, equations: Ints) -> Floats:
-    """Eᵀ·J⁻ᵀ·matrix·J⁻¹·E, where J = L·U but for its permutations.
+    """The rows and columns `equations` of J⁻ᵀ·matrix·J⁻¹, where J = L·U but for its permutations.
 
     SuperLU solves column by column; sweeping its factors over a block is ten times as fast.
     """

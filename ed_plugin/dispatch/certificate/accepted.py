@@ -18,7 +18,7 @@ from ...model.arrays import Complexes, Floats
 from ...model.constraints import Constraint
 from ...model.curves import Curves
 from ...model.opf import AcState, Buses
-from ...model.units import NO_LIMIT_MW, Unit, build_curves
+from ...model.units import NO_LIMIT_MW, Unit, build_curves, mvar_per_mw
 from ...model.variables import on_whole_vector, variables_of
 from ...powerflow.matrices import AcMatrices, Layout, Slacks
 from ...solvers.cone.problem import ConeProblem
@@ -45,8 +45,9 @@ def accepted_dispatches(
     constraints = workspace.constraints(matrices)
     variables, curves = variables_of(constraints), build_curves(units, NO_LIMIT_MW)
     controls = np.append(p, variables["lo"])
+    power = 1 + 1j * mvar_per_mw(units)
     direct, netted = (
-        sparse.csr_matrix(at_bus @ sparse.diags(own + 0j, shape=(len(p), len(controls))))
+        sparse.csr_matrix(at_bus @ sparse.diags(own * power, shape=(len(p), len(controls))))
         for own in (is_direct, ~is_direct)
     )
     links, link_values = _links(workspace, slacks)

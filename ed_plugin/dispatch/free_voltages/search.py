@@ -167,6 +167,7 @@ def _pricing(workspace: Workspace, optimum: AcOptimum) -> Pricing:
     network = workspace.network(constrained=False)
     balances = np.ones(len(network.slack_units))
     delivery = network.prices(network.start, EMPTY_WORKING_SET, balances).delivery
-    prices = BusPrices(optimum.bus_prices, network.at_own_slack(optimum.bus_prices), delivery)
+    energy = network.at_own_slack(optimum.bus_prices)
+    prices = BusPrices(optimum.bus_prices, energy, delivery, optimum.reactive_prices)
     penalty_factors = network.penalty_factors(network.start, prices)
     return price_grid(workspace, prices, optimum.shadow_prices, penalty_factors)

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.curves import Piece, pack_curves, unit_costs
-from ...model.units import Interval, Unit
+from ...model.units import Interval, Unit, sheddable
 from ...powerflow.matrices import Layout
 from ..data.columns import Net, by_table, controllable, flags, numbers
 from ..data.costs import CostRow
@@ -50,6 +50,7 @@ def sources(net: Net, layout: Layout, units: Sequence[Unit]) -> list[Source]:
         lo, hi = _q_range(table, "min_q_mvar", "max_q_mvar")
         if not holds:
             is_kept = np.isinf(lo) & np.isinf(hi) | (numbers(table, "scaling") == 0)
+            is_kept[rows] |= sheddable(units[places])  # Their Q follows their P instead.
             present = numbers(table, "q_mvar") * numbers(table, "scaling")
             lo, hi = np.where(is_kept, present, lo), np.where(is_kept, present, hi)
         buses, is_free = layout.position(table["bus"]), controllable(net, et)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...errors import Finding, InputError, raise_errors
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.constraints import Constraint
 from ...model.options import Options
-from ...model.units import Unit, signs
+from ...model.units import Unit, mvar_per_mw, sheddable, signs
 from ...powerflow.ac import AcEquations
 from ...powerflow.dc import DcEquations
 from ...powerflow.kron import KronEquations, KronNetwork
@@ -21,6 +22,7 @@ from ...powerflow.network import GridNetwork
 from ..constraints.kind import ConstraintKind, RecycledFlow, SolvedGrid
 from ..constraints.registry import KINDS
 from ..data.columns import BRANCH_TABLES, Net, by_table, controllable, flags, numbers, of_units
+from ..data.remedial.sheddable_loads import WholeLoads
 from ..data.units import Reading, within_clipping
 from . import internals
 from .kron_losses import formula_for
@@ -49,7 +51,8 @@ class Workspace:
         reading = reading or read_and_check(net, options)
         raise_errors(reading.findings)
         self.options, self.pf_options = options, dict(options.pf_options or {})
-        self.units, self.other_costs, self.findings = reading
+        self.reading, self.findings = reading, list(reading.findings)
+        self.units, self.other_costs = reading.units, reading.other_costs
         self.is_ac = options.losses == "ac"
         self.has_ac_solution = False
         self._with_kron_losses: tuple[Layout, Floats] | None = None
@@ -65,6 +68,7 @@ class Workspace:
                 setpoints[rows] = np.nan_to_num(setpoints[rows])
                 self.net[et]["p_mw"] = setpoints
         self.units = self._as_the_load_flow_has_them(self.units)
+        self._whole_loads = WholeLoads(self.net) if sheddable(self.units).any() else None
 
     def run_load_flow(self) -> bool:
         """Run the load flow that `losses` asks for, and return whether it converged."""
@@ -164,7 +168,8 @@ class Workspace:
         if isinstance(matrices, AcMatrices):
             slacks = self._slacks(matrices.admittance)
             is_netted = np.array([unit.et not in ("gen", "ext_grid") for unit in self.units])
-            ac = AcEquations(self.layout, self.buses, slacks, matrices, p, is_netted)
+            per_mw = mvar_per_mw(self.units)
+            ac = AcEquations(self.layout, self.buses, slacks, matrices, p, is_netted, per_mw)
             return GridNetwork(ac, constraints)
         slacks = self._slacks(matrices.susceptance)
         if self.options.losses == "kron":
@@ -203,6 +208,9 @@ class Workspace:
                 is_set = (scaling != 0) & self._takes_setpoint(et)[rows]
                 setpoints[rows[is_set]] = p_mw[places][is_set] / scaling[is_set]
                 table["p_mw"] = setpoints
+        if self._whole_loads is not None:
+            loads = sheddable(self.units)
+            self._whole_loads.write(list(compress(self.units, loads)), p_mw[loads])
 
     def hand_over(self, net: Net, cost: float, prices: Floats) -> None:
         """Give the user's net the setpoints and the results, all at once."""
@@ -248,7 +256,7 @@ class Workspace:
         buses = of_units(self.net, self.units, self._positions).astype(np.int64)
         if not self._is_surveyed:
             self._is_surveyed = True
-            cut_off = [unit for unit, bus in zip(self.units, buses, strict=True) if bus < 0]
+            cut_off = list(compress(self.units, (buses < 0) & ~sheddable(self.units)))
             self.findings += dead_part_findings(self.net, self.layout, cut_off)
             unset = self.net.gen.index[self._is_beside_a_slack()]
             self.findings += [Finding(_BESIDE_A_SLACK, "gen", i, "slack", "warning") for i in unset]

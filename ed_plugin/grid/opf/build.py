@@ -96,7 +96,10 @@ class OpfModel:
                 columns[et, column] = numbers(net[et], column)
             columns[et, column][row] = value
 
+        shed = {(unit.et, unit.element) for unit in self._workspace.units if unit.is_sheddable}
         for source, q_mvar in zip(self._sources, state.controls[self._first_q :], strict=False):
+            if (source.et, source.element) in shed:  # Its Q has been written with its P.
+                continue
             if source.vm_column and np.isnan(held[source.bus]):
                 put(source.et, source.vm_column, source.row, abs(state.voltage[source.bus]))
             elif not source.vm_column and (scaling := net[source.et]["scaling"].iat[source.row]):
@@ -112,7 +115,8 @@ class OpfModel:
         netted: list[tuple[int, int, complex]] = []
         lower, upper = np.full(self._size, -math.inf), np.full(self._size, math.inf)
         for i, (unit, bus) in enumerate(zip(workspace.units, workspace.buses, strict=True)):
-            (direct if unit.et in ("gen", "ext_grid") else netted).append((bus, i, 1))
+            power = 1 + 1j * unit.mvar_per_mw
+            (direct if unit.et in ("gen", "ext_grid") else netted).append((bus, i, power))
         for i, source in enumerate(self._sources, self._first_q):
             (direct if source.vm_column else netted).append((source.bus, i, 1j * source.sign))
             if source.vm_column:

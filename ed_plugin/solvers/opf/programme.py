@@ -70,11 +70,13 @@ class AcProgramme:
             # As markets do, price the dispatch with the broken limits moved just beyond it.
             priced = self._break_limits(curves, state, by=(excess + 1e-3) * is_broken)
             multipliers = priced.multipliers if priced else np.full(len(multipliers), np.nan)
+        active_prices, reactive_prices = multipliers[: 2 * len(state.voltage)].reshape(2, -1)
         return AcOptimum(
             state,
             float(unit_costs(curves, state.controls).sum()),
             float(excess[is_broken].sum()),
-            multipliers[: len(state.voltage)],
+            active_prices,
+            reactive_prices,
             self._shadow_prices(multipliers),
             self._iterations,
         )
