@@ -25,6 +25,8 @@ from .grid.data.create import create_prohibited_zone as create_prohibited_zone
 from .grid.data.create import create_valve_point_cost as create_valve_point_cost
 from .grid.data.create import set_loss_coefficients as set_loss_coefficients
 from .grid.data.create import set_ramp_limits as set_ramp_limits
+from .grid.data.rules.create_limits import create_group_limit as create_group_limit
+from .grid.data.rules.create_limits import create_interface as create_interface
 from .grid.data.set_branch_limits import set_angle_limits as set_angle_limits
 from .grid.data.set_branch_limits import set_apparent_power_limit as set_apparent_power_limit
 from .model.options import IgamuSettings as IgamuSettings

@@ -61,6 +61,15 @@ class InputFlags:
         list[str] | None,
         Option(metavar="NAME", help="A column of the unit table to leave out. Repeatable."),
     ] = None
+    extension: Annotated[
+        list[str] | None,
+        Option(
+            "--extension",
+            "--extensions",
+            metavar="NAME",
+            help="An extension of a MATPOWER case to read: iflims or dcline. Repeatable.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

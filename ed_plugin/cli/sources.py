@@ -64,6 +64,8 @@ class UnitTable:
 
 def open_source(flags: InputFlags) -> Grid | UnitTable:
     path = source_file(flags.source)
+    if flags.extension and not (path and holds_net(path)):
+        raise InputError(f"--extension is for MATPOWER cases, and {flags.source} is not one")
     if path is None or holds_net(path):
         return _open_grid(flags, path)
     table = _read_table(path, flags)
@@ -102,7 +104,8 @@ def _open_grid(flags: InputFlags, path: Path | None) -> Grid:
     if unused:
         raise InputError(f"--{unused[0].replace('_', '-')} is for a unit table, and none is given")
     table = _read_table(flags.units, flags) if flags.units else None
-    net = read_net(path) if path else load_case(flags.source, flags.demand)
+    extensions = [name.strip() for names in flags.extension or () for name in names.split(",")]
+    net = read_net(path, extensions=extensions) if path else load_case(flags.source, flags.demand)
     if table is not None:
         from ..files.units.attach import attach_units
 

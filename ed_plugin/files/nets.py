@@ -7,7 +7,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,10 +23,13 @@ if TYPE_CHECKING:
 MAX_MB = 500
 
 
-def read_net(path: FilePath) -> Net:
+def read_net(path: FilePath, *, extensions: Iterable[str] | None = None) -> Net:
     """Read a grid: a pandapower .json or .xlsx file, or a MATPOWER .m or .mat file.
 
     A MATPOWER case keeps its bus numbers, and a `DispatchWarning` names what a net cannot hold.
+
+    Args:
+        extensions: Which of MATPOWER's extensions to read: "iflims" and "dcline".
 
     Raises:
         InputError: If the file is missing, damaged, of another kind or larger than 500 MB.
@@ -35,6 +38,10 @@ def read_net(path: FilePath) -> Net:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"cannot read a grid from {path}: use the ending {', '.join(_READERS)}")
+    if reader is _from_matpower:
+        return _from_matpower(read_bytes(path, MAX_MB), path, extensions)
+    if extensions:
+        raise InputError(f"extensions are for MATPOWER cases, and {path} is not one")
     return reader(read_bytes(path, MAX_MB), path)
 
 
@@ -110,7 +117,7 @@ def _read_workbook(data: bytes, path: Path) -> Net:
         return pp.from_excel(str(copy))
 
 
-def _from_matpower(data: bytes, path: Path) -> Net:
+def _from_matpower(data: bytes, path: Path, extensions: Iterable[str] | None = None) -> Net:
     from .matpower.case import checked_case
     from .matpower.parse import script_fields, workspace_fields
 
@@ -119,9 +126,11 @@ def _from_matpower(data: bytes, path: Path) -> Net:
     else:
         case = checked_case(script_fields(decode(data, path), path))
     from .matpower.convert import net_from_case
+    from .matpower.extensions.registry import chosen_extensions
 
+    chosen = chosen_extensions(() if extensions is None else extensions)
     with _blaming(path):
-        net = net_from_case(case)
+        net = net_from_case(case, chosen)
     net.name = path.stem
     return net
 

@@ -34,20 +34,25 @@ def half_lagrangian_hessian(
 
 
 def _half_power_hessian(equations: AcEquations, voltage: Complexes, w: Complexes) -> list[Entries]:
-    """M for the weighted sum of the buses' powers, Σᵢ Re(wᵢ·conj Sᵢ) = Σᵢₖ Re(t), t = wᵢ·conj Tᵢₖ.
+    """M for the weighted sum of the buses' powers, Σᵢ Re(wᵢ·conj Sᵢ) = Σᵢₖ Re(wᵢ·conj Tᵢₖ)."""
+    i, k = equations.admittance.row, equations.admittance.col
+    return half_product(i, k, w[i] * equations.power_terms(voltage).conj(), len(voltage))
+
+
+def half_product(i: Ints, k: Ints, t: Complexes, bus_count: int) -> list[Entries]:
+    """M for Σ Re(t), where each t is a multiple of conj(Vᵢ)·Vₖ.
 
     The step multiplies t by exp(conj zᵢ + zₖ). Of second order in that are
 
         Re(t·conj zᵢ·zₖ) + ½·Re(conj t·zᵢ²) + ½·Re(t·zₖ²).
     """
-    i, k, u = equations.admittance.row, equations.admittance.col, len(voltage)
-    t = w[i] * equations.power_terms(voltage).conj()
+    u = bus_count
     return [
         (i, k, t.real),
         (u + i, u + k, t.real),
         (i, u + k, t.imag),
         (u + i, k, -t.imag),
-        *half_square(np.append(i, k), np.append(t.conj(), t), len(voltage)),
+        *half_square(np.append(i, k), np.append(t.conj(), t), bus_count),
     ]
 
 

@@ -111,7 +111,7 @@ def test_a_minimum_binds_with_or_without_a_maximum(max_p_mw, voltage):
 
 def test_one_that_cannot_be_kept_is_named():
     net = limited(4.0)  # Gen 0 cannot go below 10 MW.
-    message = "found that keeps every (connection )?limit.*connection_limit 7 at 10 MW .limit 4 MW"
+    message = "found that keeps every (connection )?limit.*_limit 7 .plant. at 10 MW .limit 4 MW"
     with pytest.raises(ed.InfeasibleError, match=message):
         ed.run_dispatch(net, branch_limits="hard")
     with pytest.warns(ed.DispatchWarning, match=message):

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from ...errors import ConvergenceError, Finding, InfeasibleError, listing
 from ...grid.constraints.kind import ConstraintKind
 from ...grid.constraints.registry import kind_of
+from ...grid.data.columns import BRANCH_TABLES
 from ...model.options import Options
 from ...model.results.measurement import Violation, split_lost_load
-from ...model.units import Unit, label
+from ...model.units import UNIT_TABLES, Unit, label
 
 # The quantities that only `voltage="optimize"` enforces, with their units.
 _VOLTAGE_UNITS = {"vm_pu": " pu", "q_mvar": " Mvar"}
@@ -101,6 +102,8 @@ def in_words(broken: Sequence[Violation], units: Sequence[Unit]) -> str:
 
 def _described(violation: Violation, name: str) -> str:
     et, element, quantity, value, limit, *_ = violation
+    if et not in (*UNIT_TABLES, *BRANCH_TABLES, "bus"):  # A rule is known by its name.
+        name = violation.element_name
     unit = kind.unit if (kind := kind_of(violation)) else _VOLTAGE_UNITS.get(quantity, " MW")
     bound = f"{_BOUNDS.get(quantity, 'limit')} {limit:.5g}{unit}"
     return f"{label(et, element, name)} at {value:.5g}{unit} ({bound})"

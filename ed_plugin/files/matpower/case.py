@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,16 @@ _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
 _MAY_BE_INFINITE = {"bus": [11, 12], "gen": [3, 4, 8, 9], "branch": [5, 6, 7], "gencost": []}
 
 
+class Elements(NamedTuple):
+    """The `(et, element)` that each row of `gen` and of `branch` has become, by row from 0.
+
+    A generator at an isolated bus has none.
+    """
+
+    units: Mapping[int, tuple[str, int]]
+    branches: Sequence[tuple[str, int]]
+
+
 @dataclass(frozen=True)
 class MatpowerCase:
     """The four matrices as the file has them, and all of its fields as `parse` gives them."""
@@ -36,6 +46,14 @@ class MatpowerCase:
     branch: Floats
     gencost: Floats
     fields: Mapping[str, Any]
+
+    def has(self, field: str) -> bool:
+        """Whether the file gives this field, and not as an empty one."""
+        return bool(np.size(self.fields.get(field, ())))
+
+    def matrix(self, field: str, least_columns: int) -> Floats:
+        """A further field as a matrix of numbers, which has no rows if the file lacks it."""
+        return _matrix(field, self.fields.get(field, []), least_columns)
 
     def bus_rows(self, numbers: Floats) -> Any:
         """The rows of `bus` that have these bus numbers."""
@@ -70,7 +88,9 @@ def checked_case(fields: Mapping[str, Any]) -> MatpowerCase:
     base = _as_floats("baseMVA", fields["baseMVA"])
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError("mpc.baseMVA must be one positive number")
-    matrices = {name: _matrix(name, fields.get(name, [])) for name in _LEAST_COLUMNS}
+    matrices = {
+        name: _matrix(name, fields.get(name, []), least) for name, least in _LEAST_COLUMNS.items()
+    }
     raise_errors(finding for name in matrices for finding in _gaps(name, matrices[name]))
     case = MatpowerCase(base.item(), fields=fields, **matrices)
     raise_errors(_faults(case))
@@ -95,8 +115,8 @@ def _as_floats(name: str, value: Any) -> Floats:
     raise InputError(f"mpc.{name} is not a matrix of numbers")
 
 
-def _matrix(name: str, value: Any) -> Floats:
-    matrix, least = _as_floats(name, value), _LEAST_COLUMNS[name]
+def _matrix(name: str, value: Any, least: int) -> Floats:
+    matrix = _as_floats(name, value)
     if not matrix.size:
         if name in ("bus", "gen"):
             raise InputError(f"mpc.{name} is empty")

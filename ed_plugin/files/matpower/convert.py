@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +15,9 @@ from pandapower.converter.pypower import from_ppc
 from ...errors import InputError, listing, warn
 from ...grid.data.columns import TWO_ENDED_TABLES, Net
 from . import case as m
-from .case import MatpowerCase
+from .case import Elements, MatpowerCase
 from .costs import add_costs
+from .extensions.registry import Extension, add_extensions
 from .left_out import left_out
 from .limits import add_limits, rating_mva
 
@@ -24,7 +25,7 @@ _STAND_IN_KV = 100.0
 _UNRATED_MVA = 99999.0
 
 
-def net_from_case(case: MatpowerCase) -> Net:
+def net_from_case(case: MatpowerCase, extensions: Sequence[Extension] = ()) -> Net:
     """A net with the case's admittance matrix, bus numbers, limits and costs."""
     case = _with_live_slack(_with_base_voltages(case))
     order = _generator_order(case)
@@ -32,11 +33,20 @@ def net_from_case(case: MatpowerCase) -> Net:
     lookups = net.pop("_from_ppc_lookups")
     _repair_branches(net, case, lookups["branch"])
     net.ext_grid["controllable"] = True  # MATPOWER does not pin the slack's voltage.
-    units = zip(order, lookups["gen"]["element_type"], lookups["gen"]["element"], strict=True)
-    add_costs(net, case, {int(row): (et, int(element)) for row, et, element in units})
-    if differences := list(_differences(case, net)):
+    units = dict(zip(order.tolist(), _keys(lookups["gen"]), strict=True))
+    add_costs(net, case, units)
+    differences = [
+        *_differences(case, net),
+        *add_extensions(net, case, Elements(units, _keys(lookups["branch"])), extensions),
+        *left_out(case, extensions),
+    ]
+    if differences:
         warn(f"Unlike in MATPOWER, {'; '.join(differences)}.")
     return net
+
+
+def _keys(lookup: Any) -> list[tuple[str, int]]:
+    return list(zip(lookup["element_type"], map(int, lookup["element"]), strict=True))
 
 
 def _with_base_voltages(case: MatpowerCase) -> MatpowerCase:
@@ -157,4 +167,3 @@ def _differences(case: MatpowerCase, net: Net) -> Iterator[str]:
         yield "capability curves are left out"
     if ((case.gen[:, m.PMIN] < 0) & (case.gen[:, m.PMAX] == 0)).any():
         yield "dispatchable loads do not keep their power factor"
-    yield from left_out(case)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 
-from ...errors import Finding, raise_errors, warn
+from ...errors import Finding, InputError, raise_errors, warn
 from ...grid.data.columns import Net
 from ...grid.data.create import create_fuel_cost
 from ...grid.data.stored_format import Key
@@ -23,11 +23,7 @@ _Q_COLUMNS = ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")
 
 def add_costs(net: Net, case: MatpowerCase, units: Mapping[int, Key]) -> None:
     """Price the elements that `units` gives for the rows of `gen`."""
-    raise_errors(
-        Finding(fault, "mpc.gencost row", number)
-        for number, row in enumerate(case.gencost, 1)
-        if (fault := _fault(row))
-    )
+    _require_readable("gencost", case.gencost)
     if not len(case.gencost):
         return
     active, reactive = np.split(case.gencost, [len(case.gen)])
@@ -39,6 +35,30 @@ def add_costs(net: Net, case: MatpowerCase, units: Mapping[int, Key]) -> None:
         warn("Start-up and shut-down costs are left out: a dispatch switches no unit on or off.")
     if (reactive[:, m.MODEL] == _PIECEWISE).any():
         warn("Piecewise-linear costs of reactive power are left out.")
+
+
+def add_dc_line_costs(net: Net, case: MatpowerCase, limits: Floats) -> None:
+    """Price the net's DC lines, whose `limits` at the from-end stand in a row for each."""
+    costs = case.matrix("dclinecost", m.COST)
+    if len(costs) not in (0, len(limits)):
+        raise InputError(f"mpc.dclinecost has {len(costs)} rows for {len(limits)} DC lines")
+    _require_readable("dclinecost", costs)
+    priced = {k: ("dcline", k) for k, row in enumerate(costs) if _values(row).any()}
+    _add_polynomials(net, priced, costs, costs[:0])
+    for k in priced:
+        if costs[k, m.MODEL] == _PIECEWISE:
+            segments = list(_segments(costs[k], *limits[k]))
+            _add_pwl_cost(net, "dcline", k, segments)
+            if constant := round(segments[0][2], 9):
+                warn(f"A constant cost of {constant:g} is left out of mpc.dclinecost row {k + 1}.")
+
+
+def _require_readable(name: str, costs: Floats) -> None:
+    raise_errors(
+        Finding(fault, f"mpc.{name} row", number)
+        for number, row in enumerate(costs, 1)
+        if (fault := _fault(row))
+    )
 
 
 def _values(row: Floats) -> Floats:
@@ -80,11 +100,15 @@ def _add_piecewise(net: Net, et: str, element: int, row: Floats, gen: Floats) ->
     has_row = ((net.poly_cost["et"] == et) & (net.poly_cost["element"] == element)).any()
     # A pwl_cost passes through the origin. Any other line needs fuel bands to keep its level.
     if abs(segments[0][2]) < 1e-9 and not has_row:
-        points = [[start, end, slope] for start, end, _, slope in segments]
-        pp.create_pwl_cost(net, element, et, points, check=False)
+        _add_pwl_cost(net, et, element, segments)
     else:
         for start, end, constant, slope in segments:
             create_fuel_cost(net, element, et, start, end, constant, slope, 0)
+
+
+def _add_pwl_cost(net: Net, et: str, element: int, segments: list[Any]) -> None:
+    points = [[start, end, slope] for start, end, _, slope in segments]
+    pp.create_pwl_cost(net, element, et, points, check=False)
 
 
 def _segments(row: Floats, lowest: float, highest: float) -> Iterator[Any]:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from .case import GRID_FIELDS, MatpowerCase
+from .extensions.registry import EXTENSIONS, Extension
 
 _MEANINGS = {
-    "dcline": "DC lines",
     "reserves": "reserve requirements",
-    "if": "interface limits",
     "storage": "storage units",
     "A": "user constraints",
     "N": "user costs",
@@ -19,12 +16,18 @@ _MEANINGS = {
 _MOST_FIELDS_OF_A_STRUCT = 6
 
 
-def left_out(case: MatpowerCase) -> Iterator[str]:
+def left_out(case: MatpowerCase, extensions: Sequence[Extension]) -> Iterator[str]:
     """Clauses for a warning, which name every such field that is not empty."""
     structs: dict[str, list[str]] = {}
-    for field, value in case.fields.items():
-        if np.size(value) and not _is_read(case, field):
-            structs.setdefault(field.partition(".")[0], []).append(f"mpc.{field}")
+    unread = [field for field in case.fields if case.has(field) and not _is_read(case, field)]
+    for name, extension in EXTENSIONS.items():
+        own = [f"mpc.{field}" for field in unread if field in extension.fields]
+        unread = [field for field in unread if field not in extension.fields]
+        if own and extension not in extensions:
+            where = f"the {extension.meaning} in {', '.join(own)}"
+            yield f'{where} are left out (the extension "{name}" reads them)'
+    for field in unread:
+        structs.setdefault(field.partition(".")[0], []).append(f"mpc.{field}")
     others = []
     for struct, fields in structs.items():
         names = fields if len(fields) <= _MOST_FIELDS_OF_A_STRUCT else [f"mpc.{struct}"]

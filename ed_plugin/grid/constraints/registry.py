@@ -5,9 +5,11 @@ from __future__ import annotations
 from ...model.results.measurement import Violation
 from .angle_limits import AngleLimits
 from .branch_limits import BranchLimits
+from .group_limits import GroupLimits
+from .interface_limits import InterfaceLimits
 from .kind import ConstraintKind
 
-KINDS: list[type[ConstraintKind]] = [BranchLimits, AngleLimits]
+KINDS: list[type[ConstraintKind]] = [BranchLimits, AngleLimits, InterfaceLimits, GroupLimits]
 
 
 def kind_of(violation: Violation) -> type[ConstraintKind] | None:

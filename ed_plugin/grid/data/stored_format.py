@@ -22,6 +22,7 @@ from .columns import BRANCH_TABLES, Net, cells, is_absent, numbers
 
 FORMAT_VERSION = 1
 VERSION = "ed_format"
+TOO_NEW = "was stored by a newer ed_plugin; upgrade to read it"
 
 # On poly_cost.
 VALVE_E = "ed_valve_e_eur"
@@ -34,12 +35,20 @@ RAMP_UP = "ed_ramp_up_mw_per_h"
 RAMP_DOWN = "ed_ramp_down_mw_per_h"
 INITIAL_P = "ed_initial_p_mw"
 LOSSES = "ed_loss_coefficients"
+GROUP_WEIGHTS = "ed_group_weights"
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
 RATED_IN_MVA = "ed_rated_in_mva"
 MIN_ANGLE = "ed_min_angle_degree"
 MAX_ANGLE = "ed_max_angle_degree"
+INTERFACE_SIGNS = "ed_interface_signs"
+
+# On dcline.
+MIN_TRANSFER = "ed_min_p_mw"
+
+# On the tables of interfaces and group limits.
+MEMBERS = "ed_members"
 
 # By the column of a unit table that each one stands for.
 UNIT_COLUMNS = {
@@ -49,7 +58,7 @@ UNIT_COLUMNS = {
     "initial_p_mw": INITIAL_P,
 }
 
-_TEXT_COLUMNS = (FUELS, ZONES, LOSSES)
+_TEXT_COLUMNS = (FUELS, ZONES, LOSSES, GROUP_WEIGHTS, INTERFACE_SIGNS)
 
 Key = tuple[str, int]
 
@@ -84,8 +93,7 @@ def version_findings(net: Net) -> Iterator[Finding]:
     for name in ("poly_cost", *UNIT_TABLES, *BRANCH_TABLES):
         if VERSION in net[name].columns:
             for index in net[name].index[numbers(net[name], VERSION) > FORMAT_VERSION]:
-                message = "was stored by a newer ed_plugin; upgrade to read it"
-                yield Finding(message, name, index, VERSION)
+                yield Finding(TOO_NEW, name, index, VERSION)
 
 
 def has_loss_coefficients(net: Net) -> bool:

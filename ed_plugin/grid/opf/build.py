@@ -18,7 +18,7 @@ from ..loadflow import internals
 from ..loadflow.reactive import cost_pieces, measured_q_mvar, sources
 from ..loadflow.slacks import find_slacks
 from ..loadflow.workspace import Workspace
-from .dc_lines import LEAST_TRANSFER_MW, find_dc_lines
+from .dc_lines import find_dc_lines
 from .no_load import no_load_voltages
 from .same_bus_units import reactive_links, slack_links
 
@@ -55,7 +55,7 @@ class OpfModel:
             pieces = cost_pieces(costs, source.et, source.element, "q")
             extra.append(_clipped(pieces, lo, hi))
         for line in self.dc_lines:
-            lo, hi = sorted(map(line.from_mw, (LEAST_TRANSFER_MW, line.max_p_mw)))
+            lo, hi = sorted(map(line.from_mw, (line.min_p_mw, line.max_p_mw)))
             extra.append(_clipped(cost_pieces(costs, "dcline", line.element, "p"), lo, hi))
         extra += [[Piece(-NO_LIMIT_MW, NO_LIMIT_MW)]] * len(self._xward_buses)
         of_p = of_units.extended(self._variables)

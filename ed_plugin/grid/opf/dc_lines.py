@@ -10,6 +10,7 @@ import numpy as np
 
 from ...powerflow.matrices import Layout
 from ..data.columns import Net, flags, numbers
+from ..data.stored_format import MIN_TRANSFER
 
 # pandapower takes the direction from the sign of p_mw, so a forward transfer cannot be 0.
 LEAST_TRANSFER_MW = 1e-9
@@ -25,6 +26,7 @@ class DcLine(NamedTuple):
     is_forward: bool
     efficiency: float
     loss_mw: float
+    min_p_mw: float
     max_p_mw: float
 
     def from_mw(self, sent_mw: float) -> float:
@@ -55,5 +57,6 @@ def find_dc_lines(net: Net, layout: Layout, backward: Collection[int]) -> Iterat
             lines["p_mw"].iat[k] >= 0 and k not in backward,
             1 - lines["loss_percent"].iat[k] / 100,
             lines["loss_mw"].iat[k],
+            max(numbers(lines, MIN_TRANSFER, 0.0)[k], LEAST_TRANSFER_MW),
             max(numbers(lines, "max_p_mw", math.inf)[k], LEAST_TRANSFER_MW),
         )

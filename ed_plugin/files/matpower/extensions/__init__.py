@@ -1,0 +1,1 @@
+"""MATPOWER's optional extensions. Each is read only on request, as it is there."""
