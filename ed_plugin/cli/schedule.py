@@ -151,13 +151,19 @@ def _write_files(
 
 def _show(terminal: Terminal, result: ScheduleResult) -> None:
     from ..files.results import schedule_record
-    from ..report.schedule_views import HEADLINES, figures, trouble_view, units_view
+    from ..report.schedule_views import (
+        HEADLINES,
+        constraints_view,
+        figures,
+        trouble_view,
+        units_view,
+    )
 
     if terminal.as_json:
         terminal.print_json(schedule_record(result))
         return
     terminal.print_views([units_view(result)])
-    terminal.print_views([trouble_view(result)], _MOST_ROWS)
+    terminal.print_views([constraints_view(result), trouble_view(result)], _MOST_ROWS)
     colour = "violated" if result.status == "incomplete" else result.status
     terminal.print(HEADLINES[result.status], status=colour)
     terminal.print_figures(figures(result))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ..grid.constraints.branch_limits import BranchLimits
-from ..grid.constraints.kind import Labels, Readings
+from ..grid.constraints.kind import ConstraintKind, Labels, Readings
 from ..grid.data.columns import Net, shown_names
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.constraints import ShadowPrices
-from ..model.network import OperatingPoint
+from ..model.network import Network, OperatingPoint
 from ..powerflow.network import BusPrices, GridNetwork
 from .result_tables import NO_BRANCHES, NO_CONSTRAINTS, Pricing
 
@@ -19,34 +21,46 @@ from .result_tables import NO_BRANCHES, NO_CONSTRAINTS, Pricing
 def price_flow(workspace: Workspace, network: GridNetwork, point: OperatingPoint) -> Pricing:
     """The prices that the point's multipliers give."""
     prices = network.prices(point.flow, point.working_set, point.multipliers)
-    savings = -point.multipliers[len(network.slack_units) :]
-    shadow_prices = network.inequalities.shadow_prices(point.working_set.inequalities, savings)
+    shadow_prices = shadow_prices_of(network, point)
     return price_grid(workspace, prices, shadow_prices, network.penalty_factors(point.flow, prices))
+
+
+def shadow_prices_of(network: Network, point: OperatingPoint) -> ShadowPrices:
+    savings = -point.multipliers[len(network.slack_units) :]
+    return network.inequalities.shadow_prices(point.working_set.inequalities, savings)
 
 
 def price_grid(
     workspace: Workspace, prices: BusPrices, shadow_prices: ShadowPrices, penalty_factors: Floats
 ) -> Pricing:
     """`shadow_prices` has one for each limit of the workspace's enforced kinds."""
-    net, p = workspace.net, workspace.measured_outputs()
-    branches, others, first = NO_BRANCHES.copy(), [], 0
-    for kind in workspace.kinds:
-        labels, readings = kind.labels(), kind.measure(p, workspace.recycled)
-        per_mw = per_rating = np.zeros(count := len(labels.et))
-        if kind.is_enforced(workspace.options):
-            per_mw, per_rating = (column[first : first + count] for column in shadow_prices)
-            first += count
+    net = workspace.net
+    branches, others = NO_BRANCHES.copy(), []
+    for kind, readings, own in priced_kinds(workspace, shadow_prices):
         if isinstance(kind, BranchLimits):
-            branches = _branch_table(labels, readings, per_mw)
+            branches = _branch_table(kind.labels(), readings, own.per_mw)
         else:
-            per_unit = per_rating / np.abs(readings.rating)
-            others.append(_constraint_table(kind.noun, labels, readings, per_unit))
+            others.append(pd.DataFrame(constraint_columns(kind, readings, own)))
     constraints = pd.concat(others, ignore_index=True) if others else NO_CONSTRAINTS.copy()
     by_bus = _price_table(net, workspace.layout.position(net.bus.index), prices)
     total, energy, delivery, _ = (values[workspace.buses] for values in prices)
     # Kron's losses are in a unit's penalty factor, but not in its bus's price.
     unit_prices = total - energy * (delivery - 1 / penalty_factors)
     return Pricing(by_bus, branches, constraints, penalty_factors, unit_prices)
+
+
+def priced_kinds(
+    workspace: Workspace, shadow_prices: ShadowPrices
+) -> Iterator[tuple[ConstraintKind, Readings, ShadowPrices]]:
+    """Each kind, with its readings in the last load flow and its own shadow prices."""
+    p, first = workspace.measured_outputs(), 0
+    for kind in workspace.kinds:
+        readings = kind.measure(p, workspace.recycled)
+        per_mw = per_rating = np.zeros(count := len(readings.value))
+        if kind.is_enforced(workspace.options):
+            per_mw, per_rating = (column[first : first + count] for column in shadow_prices)
+            first += count
+        yield kind, readings, ShadowPrices(per_mw, per_rating)
 
 
 def _price_table(net: Net, positions: np.ndarray, prices: BusPrices) -> pd.DataFrame:
@@ -73,11 +87,14 @@ def _branch_table(labels: Labels, readings: Readings, shadow_prices: Floats) -> 
     )
 
 
-def _constraint_table(
-    noun: str, labels: Labels, readings: Readings, shadow_prices: Floats
-) -> pd.DataFrame:
+def constraint_columns(
+    kind: ConstraintKind, readings: Readings, prices: ShadowPrices
+) -> dict[str, np.ndarray]:
+    """The kind's part of a table of constraints. A price is per unit of the limit, or per MW."""
+    per_unit = prices.per_rating / np.abs(readings.rating)
+    shadow_prices = prices.per_mw if isinstance(kind, BranchLimits) else per_unit
     applies = np.flatnonzero(np.isfinite(readings.bound))
-    et, element, name = (np.array(column, object)[applies] for column in labels)
+    et, element, name = (np.array(column, object)[applies] for column in kind.labels())
     for k in np.flatnonzero(name == "").tolist():
         name[k] = f"{et[k]} {element[k]}"
     value, limit, price = readings.value[applies], readings.bound[applies], shadow_prices[applies]
@@ -87,4 +104,4 @@ def _constraint_table(
         if (twin := first_priced.setdefault((et[k], element[k], limit[k]), k)) != k:
             price[[k, twin]] -= min(price[k], price[twin])
     columns = {"name": name, "value": value, "limit": limit, "shadow_price": price}
-    return pd.DataFrame({"kind": np.full(len(applies), noun, object), **columns})
+    return {"kind": np.full(len(applies), kind.noun, object), **columns}

@@ -15,12 +15,17 @@ Columns = dict[str, Any]
 
 
 def step_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:
-    """The tables that have a row for each step."""
-    return {
+    """The tables that have a row for each step, and the constraints if there are any."""
+    tables = {
         "steps": _by_step(result, _steps(result)),
         "prices": _by_step(result, _by_element("lam_p", "bus", result.lam_p)),
         "voltages": _by_step(result, _by_element("vm_pu", "bus", result.vm_pu)),
     }
+    if len(constraints := result.constraints):
+        labels = plain(constraints.index.tolist())
+        columns = {name: column.to_numpy() for name, column in constraints.items()}
+        tables["constraints"] = pd.DataFrame({"step": labels, **columns}, copy=False)
+    return tables
 
 
 def name_tables(result: ScheduleResult) -> dict[str, pd.DataFrame]:

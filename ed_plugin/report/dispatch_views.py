@@ -46,7 +46,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("vm_pu", "penalty_factor"), "{:.4f}".format),
     **dict.fromkeys(("value", "limit"), "{:,.6g}".format),
     "time_s": "{:.3f}".format,
-    **dict.fromkeys(("evaluations", "limits_broken"), "{:,.0f}".format),
+    **dict.fromkeys(("evaluations", "limits_broken", "binding_steps"), "{:,.0f}".format),
     "bus": str,
     **dict.fromkeys(("gap", "certified_gap"), "{:.1e}".format),
 }

@@ -7,7 +7,15 @@ from functools import partial
 from ..model.results.schedule import ScheduleResult
 from .page import Picture, render_page
 from .schedule_plots import plot_energies, plot_prices_over_time, plot_stack
-from .schedule_views import HEADLINES, buses_view, figures, steps_view, trouble_view, units_view
+from .schedule_views import (
+    HEADLINES,
+    buses_view,
+    constraints_view,
+    figures,
+    steps_view,
+    trouble_view,
+    units_view,
+)
 
 
 def schedule_page(result: ScheduleResult, subject: str, command: str | None = None) -> bytes:
@@ -32,6 +40,11 @@ def schedule_page(result: ScheduleResult, subject: str, command: str | None = No
         comparison=None,
         warnings=result.findings,
         pictures=pictures,
-        tables=[units_view(result), buses_view(result), steps_view(result)],
+        tables=[
+            units_view(result),
+            constraints_view(result),
+            buses_view(result),
+            steps_view(result),
+        ],
         command=command,
     )

@@ -47,6 +47,15 @@ def buses_view(result: ScheduleResult) -> View:
     return View.of("Prices per MWh", result.bus_names.reset_index().assign(**columns))
 
 
+def constraints_view(result: ScheduleResult) -> View:
+    """The constraints that bind in any step, the most often first."""
+    binding = result.constraints[result.constraints["shadow_price"].to_numpy() > 0]
+    prices = binding.groupby(["kind", "name"], sort=False)["shadow_price"]
+    table = prices.agg(binding_steps="size", mean_shadow_price="mean", highest_shadow_price="max")
+    ranked = table.sort_values("binding_steps", ascending=False, kind="stable")
+    return View.of("Binding constraints", ranked.reset_index())
+
+
 def steps_view(result: ScheduleResult) -> View:
     steps = _labelled(result).rename(columns={"cost": "step_cost"})
     return View.of("Steps", steps[["step", "status", "step_cost", "demand_mw", "loss_mw", "price"]])

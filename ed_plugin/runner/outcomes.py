@@ -18,6 +18,7 @@ from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult
+from .constraint_rows import ConstraintRow, rows_of_result
 
 SUMMARY_COLUMNS = (
     *("status", "cost", "lower_bound", "demand_mw", "loss_mw", "unserved_mw", "price", "cause"),
@@ -48,6 +49,7 @@ class Outcome:
     findings: Sequence[Finding] = ()
     certified_bound: float = math.nan
     certified_gap: float = math.nan
+    constraints: Sequence[ConstraintRow] = ()
 
     @property
     def is_solved(self) -> bool:
@@ -122,4 +124,5 @@ def try_dispatch(net: Net, options: Options, within_ramps: bool = True) -> Outco
         result = dispatch_quietly(net, options, within_ramps)
     except DispatchError as error:
         return failure(error)
-    return outcome_of(result, options, numbers(net.res_bus, "vm_pu"))
+    outcome = outcome_of(result, options, numbers(net.res_bus, "vm_pu"))
+    return replace(outcome, constraints=list(rows_of_result(result)))

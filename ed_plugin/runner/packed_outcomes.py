@@ -16,6 +16,7 @@ from ..grid.data.stored_format import Key
 from ..model.arrays import Floats
 from ..model.options import Options
 from ..model.results.text import heading
+from .constraint_rows import packed_rows
 from .outcomes import UNSOLVED, Outcome, summary_columns
 
 # The result of one task: named arrays of numbers or text, with a row for each dispatch.
@@ -23,7 +24,10 @@ Part: TypeAlias = dict[str, np.ndarray]
 
 
 def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
-    """`p_mw` is by `units`, and NaN for one that takes no part. Values by bus only if asked."""
+    """`p_mw` is by `units`, and NaN for one that takes no part.
+
+    A schedule gives the number of `buses`, and keeps the values by bus and the constraints too.
+    """
     units = list(dict.fromkeys(key for outcome in outcomes for key in outcome.p_mw))
     part = {
         name: np.array([getattr(outcome, name) for outcome in outcomes])
@@ -37,7 +41,7 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     part["findings"] = np.array([json.dumps(asdict(one), default=int) for one in findings], str)
     for name in ("lam_p", "vm_pu") if buses else ():
         part[name] = np.array([np.broadcast_to(getattr(one, name), buses) for one in outcomes])
-    return part
+    return part | packed_rows([one.constraints for one in outcomes]) if buses else part
 
 
 def stacked(parts: Iterable[Part], name: str) -> np.ndarray:

@@ -21,6 +21,7 @@ from ..grid.loadflow.read_and_check import read_and_check
 from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
 from ..model.units import Unit
+from ..runner.constraint_rows import constraint_table
 from ..runner.inputs import portable, study_options
 from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (
@@ -224,6 +225,7 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         ),
         lam_p=pd.DataFrame(stacked(parts, "lam_p"), index, buses),
         vm_pu=pd.DataFrame(stacked(parts, "vm_pu"), index, buses),
+        constraints=constraint_table(parts, index),
         findings=tuple(findings),
         options=record,
         _units=tuple(units),

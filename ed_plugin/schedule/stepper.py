@@ -34,6 +34,7 @@ from ..model.results.measurement import Measurement, Violation, split_lost_load
 from ..model.units import UNIT_TABLES, Unit, true_costs
 from ..powerflow.curvature_cache import CachedCurvature
 from ..powerflow.network import GridNetwork
+from ..runner.constraint_rows import rows_of_point
 from ..runner.outcomes import Outcome, failure, system_price, try_dispatch, with_certificate
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.sqp.pricing import market_multipliers
@@ -265,6 +266,7 @@ def _outcome(
         lam_p=lam_p,
         vm_pu=vm_pu,
         findings=workspace.warnings(),
+        constraints=list(rows_of_point(workspace, network, point)),
     )
 
 

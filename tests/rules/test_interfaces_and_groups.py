@@ -1,6 +1,7 @@
 """Interface limits and group limits, against fresh load flows and finite differences."""
 
 import copy
+import json
 
 import numpy as np
 import pandapower as pp
@@ -165,6 +166,32 @@ def test_schedules_keep_it(build, measure, is_coupled):
     assert schedule.status == "optimal"
     found = [measure(replayed(net, profiles, schedule, step)) for step in range(3)]
     assert found == pytest.approx([70] * 3)
+    assert schedule.constraints.value.tolist() == pytest.approx(found)
+
+
+@pytest.mark.parametrize("options", [{}, {"losses": "none"}, {"voltage": "optimize"}])
+def test_a_schedule_has_the_shadow_prices_of_single_dispatches(options):
+    net, scalings = with_group(), [0.5, 1.1]
+    ed.set_apparent_power_limit(net, 3, "line", 90)
+    schedule = ed.run_schedule(net, scaled_loads(net, scalings), **options)
+    assert schedule.constraints.index.tolist() == [0, 1, 1]
+    net.load[["p_mw", "q_mvar"]] *= scalings[1]
+    single = ed.run_dispatch(net, **options)
+    rows = schedule.constraints.loc[1]
+    assert rows.name.tolist() == ["line 3", "fuel"]
+    expected = [single.branches.shadow_price[3], single.constraints.shadow_price[0]]
+    assert rows.shadow_price.tolist() == pytest.approx(expected, rel=1e-3)
+
+
+def test_limits_come_from_a_file_and_prices_reach_the_files_and_the_report(tmp_path):
+    net = with_interface()
+    (tmp_path / "limits.csv").write_text("hour,interface 0 max_p_mw\n0,70\n1,200\n")
+    schedule = ed.run_schedule(net, ed.read_profiles(tmp_path / "limits.csv", net))
+    ed.write_results(schedule, tmp_path / "schedule.json")
+    ed.write_report(schedule, tmp_path / "report.html")
+    rows = json.loads((tmp_path / "schedule.json").read_text())["constraints"]
+    assert [(row["limit"], row["shadow_price"] > 0) for row in rows] == [(70, True), (200, False)]
+    assert "<td>interface limit</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_it_survives_files_reindexing_and_renaming(tmp_path):

@@ -16,6 +16,7 @@ _TABLES = (
     *UNIT_TABLES,
     *("line", "trafo", "trafo3w", "impedance", "dcline", "switch", "bus"),
     *("shunt", "ward", "xward", "motor", "poly_cost"),
+    *("interface", "group_limit"),
 )
 _TABLE_AND_INDEX = re.compile(rf"({'|'.join(_TABLES).replace('_', ' ')}) ?(\d+)")
 _TOTAL = re.compile(r"((total|system) ?)?(demand|load|last)( p)?( mw)?")
@@ -61,7 +62,7 @@ class Headings:
         self._net = net
         self._is_dispatched: dict[str, Any] = {}
         self._elements: dict[str, list[tuple[str, int]]] = {}
-        for table in _TABLES:
+        for table in filter(net.__contains__, _TABLES):
             for element, name in zip(net[table].index.tolist(), names(net[table]), strict=True):
                 own = _words(name)
                 for spelling in {own, f"{_words(table)} {own}"} if own else ():
@@ -119,7 +120,7 @@ class Headings:
         named = [key for key in named if key[0] in UNIT_TABLES] or named
         if found := _TABLE_AND_INDEX.fullmatch(text):
             table, element = key = (found[1].replace(" ", "_"), int(found[2]))
-            if element in self._net[table].index:
+            if self._has(table, element):
                 # An index in pandapower's own spelling must not be mistaken for a name.
                 named = [key, *(other for other in named if other != key)]
             elif not named:
@@ -135,9 +136,12 @@ class Headings:
         found = re.fullmatch(r"(.+?) ?# ?(\d+)", text)
         if not found or (table := found[1].replace(" ", "_")) not in _TABLES:
             return None
-        if int(found[2]) not in self._net[table].index:
+        if not self._has(table, int(found[2])):
             raise CellError(f"the net has no {table} {found[2]}")
         return table, int(found[2])
+
+    def _has(self, table: str, element: int) -> bool:
+        return table in self._net and element in self._net[table].index
 
     def _usual_column(self, table: str, element: int) -> str:
         if table not in ("load", "sgen", "gen", "storage"):

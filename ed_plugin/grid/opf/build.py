@@ -22,6 +22,9 @@ from .dc_lines import find_dc_lines
 from .no_load import no_load_voltages
 from .same_bus_units import reactive_links, slack_links
 
+# Ipopt stops this far short of a bound at most.
+_IDLE_MW = 1e-3
+
 
 class OpfModel:
     """Built on a workspace's last AC load flow, which need not have converged."""
@@ -83,7 +86,7 @@ class OpfModel:
     def idle_lines(self, state: AcState) -> list[int]:
         """The rows of the forward DC lines that carry nothing."""
         sent = state.controls[self._first_dc_line :]
-        return [t.row for k, t in enumerate(self.dc_lines) if t.is_forward and sent[k] < 1e-6]
+        return [t.row for k, t in enumerate(self.dc_lines) if t.is_forward and sent[k] < _IDLE_MW]
 
     def write(self, state: AcState) -> None:
         """Set `p_mw`, `vm_pu` and `q_mvar` in the workspace."""

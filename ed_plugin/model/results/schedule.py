@@ -35,6 +35,8 @@ class ScheduleResult(Summarised):
         e_mwh: The energy in each storage at the end of the step.
         lam_p: The price at each bus.
         vm_pu: The voltage at each bus; NaN without AC losses.
+        constraints: `kind`, `name`, `value`, `limit` and `shadow_price` (per hour), with a row for
+            each constraint in each step. Limits on branches are there only where they have a price.
         findings: What was warned about.
         options: The options that reproduce it.
         unit_names: The name of each column of `p_mw`; empty where the net has none.
@@ -57,6 +59,7 @@ class ScheduleResult(Summarised):
     _units: tuple[Unit, ...] = field(default=())
     unit_names: pd.Series = field(default=None, kw_only=True)
     bus_names: pd.Series = field(default=None, kw_only=True)
+    constraints: pd.DataFrame = field(default=None, kw_only=True)
     certified_bound: float | None = field(default=None, kw_only=True)
 
     @property
