@@ -33,6 +33,13 @@ from .slacks import find_slacks, imbalance_shares_mw, with_shares_of_imbalance
 
 _MORE_ITERATIONS = 50
 _FLAT_START = {"init": "flat", "init_vm_pu": None, "init_va_degree": None}
+_NO_ITERATION = {
+    "algorithm": "nr",
+    "max_iteration": 0,
+    "lightsim2grid": False,
+    "run_control": False,
+    "enforce_q_lims": False,
+}
 _LOSSY_TABLES = (*BRANCH_TABLES, "dcline", "tcsc", "line_dc")
 _BESIDE_A_SLACK = (
     "shares its bus with another slack, so its output is left to the load flow and no optimum is "
@@ -91,8 +98,9 @@ class Workspace:
 
     def set_up_ac_equations(self) -> None:
         """Leave the layout and the AC matrices of a net whose load flow need have no solution."""
-        self.run_dc_load_flow()
-        run_ac(self.net, self.pf_options | _FLAT_START | {"max_iteration": 1, "run_control": False})
+        self.has_ac_solution = False
+        run_ac(self.net, self.pf_options | _FLAT_START | _NO_ITERATION)
+        self._survey()
 
     def _run_ac_without_dc_start(self) -> bool:
         # Behind a phase shift, a flat start may end on a solution that no grid runs at.

@@ -15,6 +15,7 @@ import casadi as ca
 from ...model.arrays import Floats
 from ...model.monitor import Monitor
 from .algebra import Bounded
+from .threads import one_ipopt_thread
 
 _QAMD = 6
 _SETTINGS = {
@@ -27,6 +28,8 @@ _SETTINGS = {
     "acceptable_iter": 5,
     "bound_relax_factor": 0.0,
     "expect_infeasible_problem": "yes",
+    # A step is refined only if its residual calls for it.
+    "min_refinement_steps": 0,
     # The programme is scaled already, and MUMPS's own scaling costs more than it saves.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -63,14 +66,15 @@ class Ipopt:
     def run(self, start: Bounded, parameters: Floats, most_iterations: int) -> Answer | None:
         """The optimum from the variables' `start` and within its bounds, if one is found."""
         self._watch.iterations_left = most_iterations
-        answer = self._solver(
-            x0=start.values,
-            lbx=start.lower,
-            ubx=start.upper,
-            p=parameters,
-            lbg=self._rows.lower,
-            ubg=self._rows.upper,
-        )
+        with one_ipopt_thread():
+            answer = self._solver(
+                x0=start.values,
+                lbx=start.lower,
+                ubx=start.upper,
+                p=parameters,
+                lbg=self._rows.lower,
+                ubg=self._rows.upper,
+            )
         if self._watch.error is not None:
             raise self._watch.error
         statistics = self._solver.stats()
