@@ -22,9 +22,10 @@ from ..start import find_start
 from ..verdict import Proof
 from .search import VoltageSearch, has_time_to_build
 
-# The part of the time that is set aside for the dispatch at fixed voltages: before Ipopt if it must
-# choose among the pieces of the costs, and else after it, in case Ipopt finds nothing.
-_TIME_BEFORE, _TIME_AFTER = 0.3, 0.15
+# The part of the time for a dispatch at fixed voltages that only serves the search.
+_FIXED_SHARE = 0.3
+# If that has not run first, Ipopt leaves it this part, in case Ipopt finds nothing.
+_RESERVE = 0.15
 
 
 def dispatch_with_voltages(
@@ -35,42 +36,25 @@ def dispatch_with_voltages(
     workspace.run_first_load_flow()
     monitor.finish_stage("load flow", np.nan)
     fixed = None if _has_convex_costs(workspace) else _choose_pieces(workspace, monitor)
-    best, failure = None, None
-    with monitor.cut_to(1.0 if fixed else 1 - _TIME_AFTER):
+    with monitor.cut_to(1.0 if fixed else 1 - _RESERVE):
         try:
             best = VoltageSearch(workspace, monitor, fixed).run()
         except ConvergenceError as error:
-            failure = error
+            best, failure = None, error
         is_out_of_time = not has_time_to_build(workspace, monitor)
-    if best is not None and _needs_no_comparison(workspace, best, fixed):
-        return workspace, best
-    untouched = Workspace(net, workspace.options)
-    if best is None and fixed and untouched.run_first_load_flow():
-        untouched.write(fixed.flow.injections)  # There may be no time to start over.
-        untouched.run_load_flow()
-    aside = monitor.aside("fixed voltages")
-    try:
-        with aside.cut_to(1.0 if best is None else _TIME_BEFORE):
-            plain = dispatch_at_fixed_voltages(untouched, aside)
-    except (InfeasibleError, ConvergenceError) as cause:
-        if best is not None:
-            return workspace, best
-        if isinstance(cause, ConvergenceError):
-            raise ConvergenceError(f"{failure} {cause}") from None
-        raise
     if best is None:
-        when = " within the time limit" if is_out_of_time else ""
-        message = f"Ipopt found no optimum{when}, so the voltages are the net's own"
-        untouched.findings.append(Finding(message, severity="warning"))
-    elif not plain.validation.ok or (
-        best.validation.ok and best.validation.cost <= plain.validation.cost
-    ):
+        return _fall_back(
+            Workspace(net, workspace.options), monitor, fixed, failure, is_out_of_time
+        )
+    if _needs_no_comparison(workspace, best, fixed):
         return workspace, best
-    monitor.finish_stage("fixed voltages", plain.validation.cost)
-    monitor.cut_short_by = "time" if best is None and is_out_of_time else aside.cut_short_by
-    if monitor.interrupted:
-        monitor.cut_short_by = "callback"
-    return untouched, plain._replace(proof=Proof(None, "local", plain.proof.scale))
+    untouched, aside = Workspace(net, workspace.options), monitor.aside("fixed voltages")
+    with suppress(InfeasibleError, ConvergenceError), aside.cut_to(1.0 if fixed else _FIXED_SHARE):
+        plain = dispatch_at_fixed_voltages(untouched, aside)
+        is_cheaper = plain.validation.cost < best.validation.cost
+        if plain.validation.ok and (is_cheaper or not best.validation.ok):
+            return untouched, _adopted(plain, monitor, aside.cut_short_by)
+    return workspace, best
 
 
 def with_voltage_columns(workspace: Workspace, units: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +75,7 @@ def _choose_pieces(workspace: Workspace, monitor: Monitor) -> OperatingPoint | N
     """The dispatch at the net's own voltages. If there is none, others may still have one."""
     with suppress(InfeasibleError, ConvergenceError):
         find_start(workspace)
-        with monitor.cut_to(_TIME_BEFORE):
+        with monitor.cut_to(_FIXED_SHARE):
             return solve_at_present_voltages(workspace, monitor)
     return None
 
@@ -104,3 +88,35 @@ def _needs_no_comparison(
         return best.validation.ok
     is_comparable = best.validation.ok and not workspace.other_costs
     return fixed.flow.overload > 1e-4 or (is_comparable and best.validation.cost <= fixed.cost)
+
+
+def _fall_back(
+    untouched: Workspace,
+    monitor: Monitor,
+    fixed: OperatingPoint | None,
+    failure: ConvergenceError,
+    is_out_of_time: bool,
+) -> tuple[Workspace, ValidatedDispatch]:
+    """The dispatch at the net's own voltages, after this `failure` of the search for better."""
+    if fixed and untouched.run_first_load_flow():  # There may be no time to start over.
+        untouched.write(fixed.flow.injections)
+        untouched.run_load_flow()
+    aside = monitor.aside("fixed voltages")
+    try:
+        plain = dispatch_at_fixed_voltages(untouched, aside)
+    except ConvergenceError as cause:
+        raise (failure if is_out_of_time else ConvergenceError(f"{failure} {cause}")) from None
+    when = " within the time limit" if is_out_of_time else ""
+    message = f"Ipopt found no optimum{when}, so the voltages are the net's own"
+    untouched.findings.append(Finding(message, severity="warning"))
+    cut_short_by = aside.cut_short_by or ("time" if is_out_of_time else None)
+    return untouched, _adopted(plain, monitor, cut_short_by)
+
+
+def _adopted(
+    plain: ValidatedDispatch, monitor: Monitor, cut_short_by: str | None
+) -> ValidatedDispatch:
+    """Log the dispatch at fixed voltages as the answer. Its bound holds for no other voltages."""
+    monitor.finish_stage("fixed voltages", plain.validation.cost)
+    monitor.cut_short_by = cut_short_by
+    return plain._replace(proof=Proof(None, "local", plain.proof.scale))

@@ -32,6 +32,7 @@ _MOST_ALTERNATIONS = 4
 _MOST_MODELS = 4
 # About what CasADi takes to build the model, which cannot be interrupted.
 _BUILD_S_PER_BUS = 4e-4
+_OUT_OF_TIME = "The time ran out before Ipopt had found an optimum; raise time_limit_s."
 
 
 class _Relaxation(NamedTuple):
@@ -55,7 +56,7 @@ class VoltageSearch:
         workspace = self._workspace
         for _ in range(_MOST_MODELS):
             if not has_time_to_build(workspace, self._monitor):
-                raise ConvergenceError("The time ran out before Ipopt could start.")
+                raise ConvergenceError(_OUT_OF_TIME)
             if not workspace.has_ac_solution:
                 workspace.set_up_ac_equations()
             fleet = fleet_of(workspace, float(numbers(workspace.net.dcline, "max_p_mw", 0).sum()))
@@ -95,7 +96,7 @@ class VoltageSearch:
         solver = OptimalFlow(model.model, curves, fleet.scale, self._monitor)
         if (relaxed := solver.relaxed(model.neutral_state(curves, fleet.scale.power_mw))) is None:
             if self._monitor.is_overdue:
-                raise ConvergenceError("The time ran out before Ipopt had found an optimum.")
+                raise ConvergenceError(_OUT_OF_TIME)
             raise ConvergenceError(
                 "Ipopt found no voltages at which the units can supply the load, even with the "
                 "limits of voltages, reactive power and branches set aside."
@@ -112,9 +113,10 @@ class VoltageSearch:
         for count in range(_MOST_ALTERNATIONS):
             model.write(around.state)
             with suppress(InfeasibleError, ConvergenceError), monitor.cut_to(0.3):
-                if not (monitor.stopped and choices) and workspace.run_load_flow():
-                    point = solve_at_present_voltages(workspace, monitor, again=True)
-                    choices.insert(0, point.planned_injections)
+                if not (monitor.stopped and choices):
+                    _run_load_flow_at(workspace, around.state)
+                    chosen = solve_at_present_voltages(workspace, monitor, again=True)
+                    choices.insert(0, chosen.planned_injections)
             for p in choices:
                 if best and (monitor.stopped or np.allclose(p, best.state.controls[:size])):
                     continue

@@ -22,6 +22,8 @@ from ..data.diagnosis import schema_findings
 from .internals import solved_values
 from .resistive import NoReactance, resistive_findings
 
+FLAT_START = {"init": "flat", "init_vm_pu": None, "init_va_degree": None}
+
 _DC_OPTIONS = (
     "trafo_model",
     "trafo_loading",
@@ -84,6 +86,13 @@ def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:
         return _run(pp.runpp, net, options)
     finally:
         net["user_pf_options"] = stored
+
+
+def set_up_ac(net: Net, pf_options: Mapping[str, Any]) -> None:
+    """Have `runpp` build its matrices, and stop before its first iteration."""
+    no_iteration = {"algorithm": "nr", "max_iteration": 0}
+    no_extras = dict.fromkeys(("lightsim2grid", "run_control", "enforce_q_lims"), False)
+    run_ac(net, {**pf_options, **FLAT_START, **no_iteration, **no_extras})
 
 
 def _mean_setpoint(net: Net) -> float:

@@ -28,18 +28,10 @@ from . import internals
 from .kron_losses import formula_for
 from .read_and_check import dead_part_findings, read_and_check
 from .resistive import NoReactance, stand_in_reactances
-from .runpp import chosen, run_ac, run_dc, shifts_phases
+from .runpp import FLAT_START, chosen, run_ac, run_dc, set_up_ac, shifts_phases
 from .slacks import find_slacks, imbalance_shares_mw, with_shares_of_imbalance
 
 _MORE_ITERATIONS = 50
-_FLAT_START = {"init": "flat", "init_vm_pu": None, "init_va_degree": None}
-_NO_ITERATION = {
-    "algorithm": "nr",
-    "max_iteration": 0,
-    "lightsim2grid": False,
-    "run_control": False,
-    "enforce_q_lims": False,
-}
 _LOSSY_TABLES = (*BRANCH_TABLES, "dcline", "tcsc", "line_dc")
 _BESIDE_A_SLACK = (
     "shares its bus with another slack, so its output is left to the load flow and no optimum is "
@@ -99,12 +91,12 @@ class Workspace:
     def set_up_ac_equations(self) -> None:
         """Leave the layout and the AC matrices of a net whose load flow need have no solution."""
         self.has_ac_solution = False
-        run_ac(self.net, self.pf_options | _FLAT_START | _NO_ITERATION)
+        set_up_ac(self.net, self.pf_options)
         self._survey()
 
     def _run_ac_without_dc_start(self) -> bool:
         # Behind a phase shift, a flat start may end on a solution that no grid runs at.
-        if not shifts_phases(self.net) and self._run_ac(_FLAT_START, 'init="flat"'):
+        if not shifts_phases(self.net) and self._run_ac(FLAT_START, 'init="flat"'):
             return True
         self.run_dc_load_flow()
         return self.run_load_flow_from(np.exp(1j * np.radians(self.layout.va_degree)))
@@ -121,6 +113,7 @@ class Workspace:
         return self.has_ac_solution
 
     def run_dc_load_flow(self) -> bool:
+        """With AC losses this only gives a start, so a reactance of 0 need not stop it."""
         self.has_ac_solution = False
         with stand_in_reactances(self.net) if self.is_ac else nullcontext():
             run_dc(self.net, self.pf_options)

@@ -8,7 +8,7 @@ solved, with each branch weighted by the size y of its admittance:
     magnitudes   minimise  Σ y·(vₐ − |t|·v_b)² + k·Σ (v − aim)².
 
 A plain flat start drives many times their rating through short branches and phase shifters, and
-Ipopt takes hundreds of iterations to recover from that.
+Ipopt is slow to recover from that.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ...model.arrays import Complexes, Floats
+from ...model.arrays import Complexes, Floats, Ints
 from ...model.opf import Buses
 from ...powerflow.matrices import AcMatrices, Layout
 
@@ -37,20 +37,22 @@ def no_load_voltages(buses: Buses, layout: Layout, matrices: AcMatrices) -> Comp
         return aim * phasors
     branches = np.flatnonzero(layout.from_bus != layout.to_bus)
     a, b = layout.from_bus[branches], layout.to_bus[branches]
-    own, across = (_entries(matrices.from_admittance, branches, bus) for bus in (a, b))
-    far = _entries(matrices.to_admittance, branches, b)
-    weights, at_bus = np.abs(across), sparse.eye(len(aim), format="csr")
+    y_aa, y_ab = (_entries(matrices.from_admittance, branches, bus) for bus in (a, b))
+    y_ba, y_bb = (_entries(matrices.to_admittance, branches, bus) for bus in (a, b))
+    # Either end gives t but for the charging, which cancels in their geometric mean.
+    turns, sizes = np.angle(-y_ab / y_aa), np.sqrt(np.abs(y_ab / y_aa * y_bb / y_ba))
+    weights, at_bus = np.abs(y_ab), sparse.eye(len(aim), format="csr")
 
     def normal_matrix(ratios: Floats | Complexes) -> sparse.csc_matrix:
         mismatch = at_bus[a] - sparse.diags(ratios) @ at_bus[b]
         return sparse.csc_matrix(mismatch.conj().T @ sparse.diags(weights) @ mismatch)
 
-    turning = normal_matrix(np.exp(1j * np.angle(-across / own)))[is_free]
+    turning = normal_matrix(np.exp(1j * turns))[is_free]
     phasors[is_free] = spsolve(turning[:, is_free], -turning[:, ~is_free] @ phasors[~is_free])
     pull = _PULL_TO_THE_AIM * np.median(weights)
-    vm_pu = spsolve(normal_matrix(np.sqrt(np.abs(far / own))) + pull * at_bus, pull * aim)
+    vm_pu = spsolve(normal_matrix(sizes) + pull * at_bus, pull * aim)
     return vm_pu * np.exp(1j * np.angle(phasors))
 
 
-def _entries(matrix: sparse.csr_matrix, rows: np.ndarray, columns: np.ndarray) -> Complexes:
+def _entries(matrix: sparse.csr_matrix, rows: Ints, columns: Ints) -> Complexes:
     return np.asarray(matrix[rows, columns]).ravel()
