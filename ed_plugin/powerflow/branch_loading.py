@@ -35,14 +35,15 @@ class BranchEnds(NamedTuple):
     # The limit in MVA at 1 pu; it bounds the current unless `limits_power`.
     rating_mva: Floats
     limits_power: Bools
+    # What a shunt that counts as part of the branch feeds in at this end, at 1 pu.
+    charging_mvar: Floats
     limit_count: int
 
     @staticmethod
     def joined(parts: Sequence[BranchEnds], limit_count: int) -> BranchEnds:
-        empty = [np.zeros(0, kind) for kind in (int, int, bool, float, bool)]
+        empty = [np.zeros(0, kind) for kind in (int, int, bool, float, bool, float)]
         columns = zip(empty, *(part[:-1] for part in parts))
-        limit, position, is_to_end, rating, limits_power = map(np.concatenate, columns)
-        return BranchEnds(limit, position, is_to_end, rating, limits_power, limit_count)
+        return BranchEnds._make([*map(np.concatenate, columns), limit_count])
 
     @property
     def inequalities(self) -> Inequalities:
@@ -54,13 +55,24 @@ class BranchEnds(NamedTuple):
         both = np.stack((layout.from_bus[self.position], layout.to_bus[self.position]))
         return np.where(self.is_to_end, both[::-1], both)
 
+    def current_rows(self, layout: Layout, matrices: AcMatrices) -> sparse.csr_matrix:
+        """The matrix that turns the voltages into the currents at these ends, per unit."""
+        both = sparse.vstack((matrices.from_admittance, matrices.to_admittance), format="csr")
+        rows = both[self.position + self.is_to_end * len(layout.from_bus)]
+        places = np.arange(len(self.limit)), self.buses(layout)[0]
+        shunts = 1j * self.charging_mvar / layout.base_mva
+        return rows + sparse.csr_matrix((shunts, places), rows.shape)
+
     def mva_per_rating(self, layout: Layout) -> Floats:
         """The power that loads each end fully, as a part of its rating: |Vₐ| if on current."""
         return np.where(self.limits_power, 1.0, layout.vm_pu[self.buses(layout)[0]])
 
     def fullest(self, layout: Layout, from_mva: Complexes, to_mva: Complexes) -> Floats:
         """For each limit, |L| at its fuller end under these flows; 0 if it has no end here."""
-        mva = np.abs(np.where(self.is_to_end, to_mva[self.position], from_mva[self.position]))
+        flows = np.where(self.is_to_end, to_mva[self.position], from_mva[self.position])
+        if self.charging_mvar.any():
+            flows = flows - 1j * self.charging_mvar * layout.vm_pu[self.buses(layout)[0]] ** 2
+        mva = np.abs(flows)
         fullest = np.zeros(self.limit_count)
         np.maximum.at(fullest, self.limit, mva / (self.rating_mva * self.mva_per_rating(layout)))
         return fullest
@@ -70,7 +82,8 @@ class AcBranchLoading(Constraint):
     def __init__(self, ends: BranchEnds, layout: Layout, matrices: AcMatrices) -> None:
         self.inequalities = ends.inequalities
         self._ends, self._buses = ends, ends.buses(layout)
-        self._base_mva, self._matrices = layout.base_mva, matrices
+        self._base_mva = layout.base_mva
+        self._current_rows = ends.current_rows(layout, matrices)
         self._admittances = self._own_and_other_admittances()
 
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:
@@ -131,12 +144,12 @@ class AcBranchLoading(Constraint):
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
         """|L|² = |I|²/rating², times |Vₐ|² for a limit on power."""
         ends = self._ends
-        admittance = self._matrices.at_ends(ends.position, ends.is_to_end) * self._base_mva
+        admittance = self._current_rows * self._base_mva
         real, imaginary = symbols.product(sparse.diags(1 / ends.rating_mva) @ admittance)
         squares = real**2 + imaginary**2
         if not ends.limits_power.any():
             return squares
-        at_own_bus = sparse.eye(len(self._matrices.voltage), format="csr")[self._buses[0]]
+        at_own_bus = sparse.eye(admittance.shape[1], format="csr")[self._buses[0]]
         on_power = sparse.diags(ends.limits_power.astype(float)) @ at_own_bus
         return squares * (1 + symbols.times(on_power, symbols.vm**2 - 1))
 
@@ -159,10 +172,9 @@ class AcBranchLoading(Constraint):
 
     def _own_and_other_admittances(self) -> Complexes:
         """yₐ (first row) and y_b. Where a branch returns to its bus, yₐ holds both."""
-        ends, buses = self._ends, self._buses
-        if not len(ends.position):
+        rows, buses = self._current_rows, self._buses
+        if not rows.shape[0]:
             return np.zeros((2, 0), complex)
-        rows = self._matrices.at_ends(ends.position, ends.is_to_end)
         own, other = (np.asarray(rows[np.arange(len(bus)), bus]).ravel() for bus in buses)
         return np.stack((own, np.where(buses[0] == buses[1], 0.0, other)))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..model.arrays import Bools, Complexes, Floats, Ints
+from ..model.arrays import Complexes, Floats, Ints
 
 
 class Layout(NamedTuple):
@@ -43,11 +43,6 @@ class AcMatrices(NamedTuple):
     load: Complexes
     current_share: Complexes
     impedance_share: Complexes
-
-    def at_ends(self, branches: Ints, is_to_end: Bools) -> sparse.csr_matrix:
-        """The rows that turn the voltages into the currents at these branch ends."""
-        both = sparse.vstack((self.from_admittance, self.to_admittance), format="csr")
-        return both[branches + is_to_end * self.from_admittance.shape[0]]
 
 
 class DcMatrices(NamedTuple):

@@ -14,6 +14,7 @@ from pandapower.converter.pypower import from_ppc
 
 from ...errors import InputError, listing, warn
 from ...grid.data.columns import TWO_ENDED_TABLES, Net
+from ...grid.data.stored_format import CHARGING, store
 from . import case as m
 from .case import Elements, MatpowerCase
 from .costs import add_costs
@@ -143,11 +144,20 @@ def _repair_transformers(net: Net, case: MatpowerCase, branch: Any) -> None:
     trafo.loc[tapped_low, "shift_degree"] *= -1
     resistive = branch[:, m.BR_X] == 0
     trafo.loc[resistive, "vk_percent"] = trafo.loc[resistive, "vkr_percent"].abs()
-    for row, name in zip(branch, trafo["name"], strict=True):
+    for row, index, is_turned in zip(branch, trafo.index, tapped_low, strict=True):
         if row[m.BR_B] and _is_energised(case, row):
-            q_mvar = -row[m.BR_B] / 2 * case.base_mva
-            for bus, ratio in ((row[m.F_BUS], row[m.TAP] or 1), (row[m.T_BUS], 1)):
-                pp.create_shunt(net, int(bus), q_mvar / ratio**2, name=f"charging of {name}")
+            _add_charging(net, index, row, case.base_mva, is_turned)
+
+
+def _add_charging(net: Net, index: int, branch: Any, base_mva: float, is_turned: bool) -> None:
+    """A shunt at each end, and a note on the transformer that its rating covers them."""
+    at_to_bus = branch[m.BR_B] / 2 * base_mva
+    charging_mvar = at_to_bus / (branch[m.TAP] or 1) ** 2, at_to_bus
+    name = f"charging of {net.trafo.at[index, 'name']}"
+    for bus, mvar in zip(branch[[m.F_BUS, m.T_BUS]], charging_mvar, strict=True):
+        pp.create_shunt(net, int(bus), -mvar, name=name)
+    columns = CHARGING[::-1] if is_turned else CHARGING
+    store(net.trafo, index, dict(zip(columns, charging_mvar, strict=True)))
 
 
 def _is_energised(case: MatpowerCase, branch: Any) -> bool:

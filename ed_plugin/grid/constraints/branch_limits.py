@@ -17,7 +17,7 @@ from ...powerflow.branch_loading import AcBranchLoading, BranchEnds, DcBranchLoa
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.checks import text_findings
 from ..data.columns import BRANCH_TABLES, Net, flags, numbers, shown_names
-from ..data.stored_format import MAX_S, RATED_IN_MVA
+from ..data.stored_format import CHARGING, MAX_S, RATED_IN_MVA
 from .branch_ratings import is_rated_in_mva, mva_limited_ends, positive_limits, rated_ends
 from .kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
 
@@ -45,7 +45,7 @@ class BranchLimits(ConstraintKind):
     def findings(cls, net: Net) -> Iterator[Finding]:
         for name in BRANCH_TABLES:
             table = net[name]
-            yield from text_findings(net, name, (MAX_S, RATED_IN_MVA))
+            yield from text_findings(net, name, (MAX_S, RATED_IN_MVA, *CHARGING))
             for index in table.index[numbers(table, MAX_S) <= 0]:
                 yield Finding("must be positive; NaN is no limit", name, index, MAX_S)
             if _LIMIT not in table.columns:

@@ -16,7 +16,7 @@ import pandas as pd
 from ...model.arrays import Bools, Floats
 from ...powerflow.branch_loading import BranchEnds
 from ..data.columns import numbers
-from ..data.stored_format import MAX_S, RATED_IN_MVA
+from ..data.stored_format import CHARGING, MAX_S, RATED_IN_MVA
 from .kind import SolvedGrid
 
 # The winding, whether it is the to-end, the MVA, and the kV that those are for.
@@ -53,7 +53,10 @@ def rated_ends(grid: SolvedGrid, tables: Sequence[str], shares: Floats) -> Branc
                 is_a_current = ~on_power[rows] | (name == "line")
                 rating *= np.where(is_a_current, layout.base_kv[bus] / kv[rows], 1.0)
             side = np.full(len(rows), is_to_end)
-            parts.append(BranchEnds(first + rows, position[rows], side, rating, on_power[rows], 0))
+            charging = (on_power * _charging_mvar(grid, name, is_to_end))[rows]
+            parts.append(
+                BranchEnds(first + rows, position[rows], side, rating, on_power[rows], charging, 0)
+            )
         first += len(table)
     return BranchEnds.joined(parts, first)
 
@@ -67,12 +70,19 @@ def mva_limited_ends(grid: SolvedGrid, tables: Sequence[str]) -> BranchEnds:
             position = grid.layout.branch_lookup[name]
             rows = np.flatnonzero((position >= 0) & (limits > 0))
             yes = np.ones(len(rows), bool)
-            parts += [
-                BranchEnds(first + rows, position[rows], side, limits[rows], yes, 0)
-                for side in (~yes, yes)
-            ]
+            for is_to_end in (False, True):
+                side, charging = yes & is_to_end, _charging_mvar(grid, name, is_to_end)[rows]
+                parts.append(
+                    BranchEnds(first + rows, position[rows], side, limits[rows], yes, charging, 0)
+                )
         first += len(limits)
     return BranchEnds.joined(parts, first)
+
+
+def _charging_mvar(grid: SolvedGrid, name: str, is_to_end: bool) -> Floats:
+    """A DC flow has no reactive power, and only a transformer's charging stands outside it."""
+    counts = name == "trafo" and grid.load_flow_options["ac"]
+    return numbers(grid.net[name], CHARGING[is_to_end], 0.0) * counts
 
 
 def _sides(name: str, table: pd.DataFrame) -> Iterator[_Side]:

@@ -40,6 +40,8 @@ GROUP_WEIGHTS = "ed_group_weights"
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
 RATED_IN_MVA = "ed_rated_in_mva"
+# What the shunts that stand for a transformer's charging feed in at 1 pu, on either side.
+CHARGING = ("ed_charging_hv_mvar", "ed_charging_lv_mvar")
 MIN_ANGLE = "ed_min_angle_degree"
 MAX_ANGLE = "ed_max_angle_degree"
 INTERFACE_SIGNS = "ed_interface_signs"
