@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Literal
 
+MOST_LISTED = 6
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -79,7 +81,7 @@ def warn(message: object) -> None:
     warnings.warn(str(message), DispatchWarning, stacklevel=level)
 
 
-def listing(items: Sequence[object], most: int = 6) -> str:
+def listing(items: Sequence[object], most: int = MOST_LISTED) -> str:
     """The first few items as text, with a count of the rest."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -6,18 +6,26 @@ from typing import Any
 
 from ..errors import ConvergenceError, Finding, InfeasibleError, InputError
 from .command import Exit
-from .flags import InputFlags, Losses, PfOptions, assignments
+from .flags import InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
 from .sources import Grid, UnitTable, open_source
 from .terminal import Terminal
 
 
 def check(
-    terminal: Terminal, inputs: InputFlags, losses: Losses = None, pf_option: PfOptions = None
+    terminal: Terminal,
+    inputs: InputFlags,
+    losses: Losses = None,
+    pf_option: PfOptions = None,
+    nminus1: Outages = None,
 ) -> Exit:
     """List everything that is wrong or surprising in the input."""
     terminal.quiet = True  # Here the warnings are the result.
     try:
-        findings = _findings(open_source(inputs), losses, assignments("--pf-option", pf_option))
+        options = {
+            "pf_options": assignments("--pf-option", pf_option),
+            "nminus1_cases": outage_cases(nminus1),
+        }
+        findings = _findings(open_source(inputs), losses, options)
     except InputError as error:
         findings = list(error.findings)
     findings += [Finding(text, severity="warning") for text in terminal.warnings]
@@ -33,21 +41,19 @@ def check(
 
 
 def _findings(
-    source: Grid | UnitTable, losses: str | None, pf_options: dict[str, Any] | None
+    source: Grid | UnitTable, losses: str | None, options: dict[str, Any]
 ) -> list[Finding]:
     if isinstance(source, Grid):
         from ..dispatch.run import check_network
 
-        return check_network(
-            source.net, losses=losses or source.default_losses, pf_options=pf_options
-        )
+        return check_network(source.net, losses=losses or source.default_losses, **options)
     from ..files.units.to_units import units_from_table
 
     units_from_table(source.table)
     try:
         if source.demand_mw is not None:
             # Zones can put a demand out of reach, and only a search shows that.
-            source.dispatch(losses, method="exact", gap=1.0, pf_options=pf_options)
+            source.dispatch(losses, method="exact", gap=1.0, **options)
     except (InfeasibleError, ConvergenceError) as error:
         return [Finding(str(error))]
     return []

@@ -27,6 +27,15 @@ PfOptions = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="An option of runpp, as in enforce_q_lims=true. Repeatable."),
 ]
+Outages = Annotated[
+    list[str] | None,
+    Option(
+        "--nminus1",
+        "--nminus1-cases",
+        metavar="CASES",
+        help="Outages to withstand: all (every branch), or as in line=1,2 or gen=0. Repeatable.",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,7 @@ class SolverFlags:
     certify: Annotated[
         bool, Option("--certify", help="Find a lower bound that holds for every AC power flow.")
     ] = Options.certify
+    nminus1: Outages = None
 
     def keywords(self) -> dict[str, Any]:
         """The checked keyword arguments for `run_dispatch`."""
@@ -110,6 +120,7 @@ class SolverFlags:
             "settings": _settings(assignments("--setting", self.setting)),
             "pf_options": assignments("--pf-option", self.pf_option),
             "certify": self.certify,
+            "nminus1_cases": outage_cases(self.nminus1),
         }
         Options(**keywords)
         return keywords
@@ -143,6 +154,21 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, Any] | None:
             raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
         values[name.replace("-", "_")] = _value(value)
     return values or None
+
+
+def outage_cases(texts: list[str] | None) -> str | dict[str, Any] | None:
+    """The value of `nminus1_cases` that the flags --nminus1 stand for."""
+    if not texts or texts == ["all"]:
+        return "all" if texts else None
+    cases: dict[str, Any] = {}
+    for text in texts:
+        et, _, listed = map(str.strip, text.partition("="))
+        if not all(word.strip().isdecimal() for word in listed.split(",")):
+            raise InputError(
+                f"--nminus1 takes all on its own, or lists like line=1,2; not {text!r}"
+            )
+        cases.setdefault(et, {"index": []})["index"] += map(int, listed.split(","))
+    return cases
 
 
 def _value(text: str) -> Any:

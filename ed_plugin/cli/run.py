@@ -110,7 +110,14 @@ def _write_files(
 
 def _show(terminal: Terminal, result: DispatchResult) -> None:
     from ..files.results import result_record
-    from ..report.dispatch_views import HEADLINES, View, figures, units_view, violation_views
+    from ..report.dispatch_views import (
+        HEADLINES,
+        View,
+        figures,
+        outages_view,
+        units_view,
+        violation_views,
+    )
 
     if terminal.as_json:
         terminal.print_json(result_record(result))
@@ -118,9 +125,10 @@ def _show(terminal: Terminal, result: DispatchResult) -> None:
     broken, listed = violation_views(result.violations)
     binding = View.of("Binding branches", result.branches[result.branches["shadow_price"] > 0])
     others = View.of("Binding constraints", result.constraints.query("shadow_price > 0"))
+    outages = outages_view(result.contingencies, in_full=False)
     # The verdict comes last, so that it stays on the screen after a long table.
     terminal.print_views([units_view(result.units)])
-    terminal.print_views([binding, others, listed, broken], _MOST_ROWS)
+    terminal.print_views([binding, others, outages, listed, broken], _MOST_ROWS)
     terminal.print(HEADLINES[str(result.status)], status=str(result.status))
     terminal.print_figures(figures(result))
     terminal.print(result.validation.verdict, result.proof)

@@ -54,6 +54,8 @@ class UnitTable:
         if self.demand_mw is None:
             raise InputError(f"{self.name} is a unit table, so give the demand: --demand MW")
         checked = Options(losses=losses or "none", **options)
+        if checked.nminus1_cases:
+            raise InputError(f"{self.name} is a unit table, and outages need a grid")
         if checked.losses != "none" or checked.voltage != "fixed" or checked.pf_options:
             raise InputError(
                 f"{self.name} is a unit table, and losses, voltages and load flow options need a "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .command import Exit
-from .flags import InputFlags, Losses, PfOptions, assignments
+from .flags import InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
 from .sources import open_source, require_grid
 from .terminal import Terminal
 
@@ -11,7 +11,11 @@ _MOST_ROWS = 20
 
 
 def validate(
-    terminal: Terminal, inputs: InputFlags, losses: Losses = None, pf_option: PfOptions = None
+    terminal: Terminal,
+    inputs: InputFlags,
+    losses: Losses = None,
+    pf_option: PfOptions = None,
+    nminus1: Outages = None,
 ) -> Exit:
     """Check the setpoints that a grid has now with the load flow."""
     pf_options = assignments("--pf-option", pf_option)
@@ -20,7 +24,12 @@ def validate(
     from ..files.results import validation_record
     from ..report.dispatch_views import figures, units_view, violation_views
 
-    state = validate_dispatch(grid.net, losses=losses or grid.default_losses, pf_options=pf_options)
+    state = validate_dispatch(
+        grid.net,
+        losses=losses or grid.default_losses,
+        pf_options=pf_options,
+        nminus1_cases=outage_cases(nminus1),
+    )
     status = "ok" if state.ok else "violated"
     if terminal.as_json:
         terminal.print_json({"status": status, **validation_record(state)})

@@ -18,6 +18,7 @@ from ..solvers.sqp.pricing import market_multipliers
 from .explain.infeasible import require_bounded
 from .prices import price_flow
 from .result_tables import ValidatedDispatch
+from .security import prepare_watchlist, revise_watchlist, watch_what_the_check_found
 from .start import dispatch_lossless, find_start
 from .to_solvers import fleet_of, proof_of, setpoints_of, solve_from_load_flow
 from .validation import validate_load_flow
@@ -31,11 +32,12 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Valida
     """Leaves the setpoints and their load flow in the workspace."""
     find_start(workspace)
     monitor.finish_stage("load flow", np.nan)
-    options, fleet = workspace.options, fleet_of(workspace)
-    for count in range(2 * _ROUNDS):
+    prepare_watchlist(workspace, monitor)
+    options, fleet, rounds = workspace.options, fleet_of(workspace), 0
+    while True:
         network = workspace.network()
         problem = fleet.on(network)
-        if count < _ROUNDS:
+        if rounds < _ROUNDS:
             point = _solve(workspace, problem, options, monitor)
             options = options.skipping_igamu()
         else:
@@ -44,11 +46,17 @@ def dispatch_at_fixed_voltages(workspace: Workspace, monitor: Monitor) -> Valida
             )
         monitor.finish_search()
         require_bounded(workspace.units, point.planned_injections, fleet.unlimited_mw)
+        is_open = rounds < _ROUNDS and not monitor.is_overdue
+        is_revised = is_open and revise_watchlist(workspace, network, problem, point)
         _run_load_flow_at(workspace, network, point)
-        if confirms(workspace, point.flow) or monitor.is_overdue:
+        if monitor.is_overdue or (not is_revised and confirms(workspace, point.flow)):
             break
-    else:
-        workspace.findings.append(_disagreement(workspace, point))
+        # A round that has only added outages does not count, for there are only so many.
+        if not (is_revised or (is_open and watch_what_the_check_found(workspace))):
+            rounds += 1
+        if rounds == 2 * _ROUNDS:
+            workspace.findings.append(_disagreement(workspace, point))
+            break
     pricing = price_flow(
         workspace, network, replace(point, multipliers=market_multipliers(problem, point, monitor))
     )

@@ -28,8 +28,7 @@ def cost_to_beat(workspace: Workspace) -> float | None:
     """The most that an answer may cost; None unless the net's own setpoints keep every limit."""
     if not workspace.run_first_load_flow():
         return None
-    worst = np.fmax.reduce(overloads(workspace), initial=0.0)
-    if worst > _CLEAR_OVERLOAD:  # It saves listing what may be thousands of violations.
+    if _is_clearly_overloaded(workspace):
         return None
     measured = measure(workspace, enforced_only=True)
     _, limits = split_lost_load(measured.broken)
@@ -37,8 +36,17 @@ def cost_to_beat(workspace: Workspace) -> float | None:
         return None
     by_unit, of_no_unit = priced_extras(workspace)
     cost = float((true_costs(workspace.units, measured.p_mw) + by_unit).sum()) + of_no_unit
-    is_lenient = worst > OVERLOAD_TOLERANCE
+    is_lenient = (overloads(workspace) > OVERLOAD_TOLERANCE).any()
     return cost + (_WORTH_OF_LENIENCE if is_lenient else _SAME_COST) * abs(cost)
+
+
+def _is_clearly_overloaded(workspace: Workspace) -> bool:
+    """It saves listing thousands of violations, and running the load flow of every outage."""
+    p = workspace.measured_outputs()
+    for kind in workspace.enforced_kinds:
+        if (kind.rough_overloads(p, workspace.recycled) > _CLEAR_OVERLOAD).any():
+            return True
+    return False
 
 
 def is_worse(found: ValidatedDispatch, cost: float) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..grid.constraints.branch_limits import BranchLimits
 from ..grid.constraints.kind import ConstraintKind, Labels, Readings
+from ..grid.constraints.outage_limits import OutageLimits
 from ..grid.data.columns import Net, shown_names
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
@@ -36,7 +37,10 @@ def price_grid(
     """`shadow_prices` has one for each limit of the workspace's enforced kinds."""
     net = workspace.net
     branches, others = NO_BRANCHES.copy(), []
+    outage_prices = np.zeros(0)
     for kind, readings, own in priced_kinds(workspace, shadow_prices):
+        if isinstance(kind, OutageLimits):
+            outage_prices = own.per_mw
         if isinstance(kind, BranchLimits):
             branches = _branch_table(kind.labels(), readings, own.per_mw)
         else:
@@ -46,7 +50,7 @@ def price_grid(
     total, energy, delivery, _ = (values[workspace.buses] for values in prices)
     # Kron's losses are in a unit's penalty factor, but not in its bus's price.
     unit_prices = total - energy * (delivery - 1 / penalty_factors)
-    return Pricing(by_bus, branches, constraints, penalty_factors, unit_prices)
+    return Pricing(by_bus, branches, constraints, penalty_factors, unit_prices, outage_prices)
 
 
 def priced_kinds(

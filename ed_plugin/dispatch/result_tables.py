@@ -17,6 +17,7 @@ from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
 from ..model.units import Unit, true_costs
+from .contingencies import NO_CONTINGENCIES, with_prices
 from .explain.held_by import held_by, marginal_cost
 from .verdict import Certificate, Proof, judge
 
@@ -39,6 +40,8 @@ class Pricing(NamedTuple):
     penalty_factors: Floats
     # What one more MW from each unit is worth.
     unit_prices: Floats
+    # By outage, per MW.
+    outage_prices: Floats = _NUMBER
 
 
 class ValidatedDispatch(NamedTuple):
@@ -69,6 +72,7 @@ def build_result(
         prices=pricing.prices,
         branches=pricing.branches,
         constraints=pricing.constraints,
+        contingencies=with_prices(validation.contingencies, pricing.outage_prices),
         violations=validation.violations,
         validation=validation,
         stages=_frame(Stage, monitor.stages),
@@ -111,6 +115,7 @@ def build_validation(
             {**_identities(units), "p_mw": measured.p_mw, "cost": costs}, copy=False
         ),
         violations=_frame(Violation, measured.violations),
+        contingencies=NO_CONTINGENCIES.copy(),
     )
 
 

@@ -19,6 +19,7 @@ from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.workspace import Workspace
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, reject_unknown
+from ..model.outage_cases import checked_cases
 from ..model.results.dispatch import DispatchResult, Validation
 from ..runtime.threads import one_thread
 from .certificate.certify import certify_dispatch, leaving_time_to_certify
@@ -46,6 +47,7 @@ def run_dispatch(
     pf_options: Mapping[str, Any] | None = None,
     callback: Callback | None = None,
     certify: bool = False,
+    nminus1_cases: str | Mapping[str, Any] | None = None,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
@@ -68,6 +70,8 @@ def run_dispatch(
         pf_options: Passed to every `runpp`.
         callback: Called with a `Progress` between rounds; returning True stops the search.
         certify: Whether to find a lower bound that holds for every AC power flow.
+        nminus1_cases: The outages after which every branch must keep its limit: "all" for every
+            branch, or as in `pandapower.contingency`, such as `{"line": {"index": [1, 2]}}`.
 
     Raises:
         InputError: With every fault of the net and the options.
@@ -87,6 +91,7 @@ def run_dispatch(
         pf_options,
         callback,
         certify,
+        checked_cases(nminus1_cases),
     )
     return dispatch(net, options, write)
 
@@ -157,13 +162,16 @@ def validate_dispatch(
     losses: str = "ac",
     voltage: str = "fixed",
     pf_options: Mapping[str, Any] | None = None,
+    nminus1_cases: str | Mapping[str, Any] | None = None,
 ) -> Validation:
     """Run the load flow at the net's present setpoints: their true cost, losses and violations.
 
     With `voltage="optimize"`, voltage and reactive limits count against the verdict, and the
     costs of reactive power and DC lines are included. The net is not changed.
     """
-    workspace = Workspace(net, Options(losses=losses, voltage=voltage, pf_options=pf_options))
+    cases = checked_cases(nminus1_cases)
+    options = Options(losses=losses, voltage=voltage, pf_options=pf_options, nminus1_cases=cases)
+    workspace = Workspace(net, options)
     if not workspace.run_load_flow():
         raise ConvergenceError(
             "The AC load flow does not converge at the net's present setpoints; "
@@ -179,9 +187,11 @@ def check_network(
     losses: str = "ac",
     voltage: str = "fixed",
     pf_options: Mapping[str, Any] | None = None,
+    nminus1_cases: str | Mapping[str, Any] | None = None,
 ) -> list[Finding]:
     """Every finding about the net, errors first, without dispatching or changing it."""
-    options = Options(losses=losses, voltage=voltage, pf_options=pf_options)
+    cases = checked_cases(nminus1_cases)
+    options = Options(losses=losses, voltage=voltage, pf_options=pf_options, nminus1_cases=cases)
     reading = read_and_check(net, options)
     findings, workspace = reading.findings, None
     if all(finding.severity == "warning" for finding in findings):

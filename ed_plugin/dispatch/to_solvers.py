@@ -61,4 +61,6 @@ def proof_of(workspace: Workspace, problem: NetworkProblem, point: OperatingPoin
     scope = "global" if problem.network.is_exact else "network model"
     if not workspace.sets_every_unit:
         return Proof(None, scope, problem.scale)
-    return Proof(point.lower_bound, scope, problem.scale, point.is_overload_unavoidable)
+    is_insecure = workspace.outages is not None and workspace.outages.watchlist.is_proved_insecure
+    rules_out_all = point.is_overload_unavoidable or is_insecure
+    return Proof(point.lower_bound, scope, problem.scale, rules_out_all)

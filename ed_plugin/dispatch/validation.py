@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..grid.loadflow.measure import book_kron_losses, measure
 from ..grid.loadflow.reactive import extra_costs
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.results.dispatch import Validation
+from .contingencies import contingency_table
 from .result_tables import build_validation
 
 
@@ -16,7 +19,10 @@ def validate_load_flow(workspace: Workspace, planned: Floats | None = None) -> V
     if options.losses == "kron":
         book_kron_losses(workspace)
     check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
-    return build_validation(check, workspace.units, measured, priced_extras(workspace))
+    validation = build_validation(check, workspace.units, measured, priced_extras(workspace))
+    if workspace.outages is None:
+        return validation
+    return replace(validation, contingencies=contingency_table(workspace.net, workspace.outages))
 
 
 def priced_extras(workspace: Workspace) -> tuple[Floats, float]:

@@ -94,7 +94,8 @@ def schedule_record(result: ScheduleResult) -> dict[str, Any]:
 
 def validation_record(validation: Validation) -> dict[str, Any]:
     shown = ("cost", "demand_mw", "loss_mw", "units", "violations")
-    return _verdict(validation) | {name: getattr(validation, name) for name in shown}
+    fields = {name: getattr(validation, name) for name in shown}
+    return _verdict(validation) | fields | _contingencies(validation)
 
 
 def totals(result: DispatchResult) -> dict[str, Any]:
@@ -124,7 +125,12 @@ def _tables(result: DispatchResult) -> dict[str, pd.DataFrame]:
         "violations": result.violations,
         "stages": result.stages,
         "history": result.history,
+        **_contingencies(result),
     }
+
+
+def _contingencies(owner: DispatchResult | Validation) -> dict[str, pd.DataFrame]:
+    return {"contingencies": owner.contingencies} if len(owner.contingencies) else {}
 
 
 def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:

@@ -137,6 +137,10 @@ class OpfSymbols(NamedTuple):
     real: Any
     imaginary: Any
     times: Callable[[Any, Any], Any]
+    # For a constraint with a state of its own: so many free variables, which start at 0, and
+    # equations that settle them.
+    add_variables: Callable[[int], Any]
+    require_zero: Callable[[Any], None]
 
     def product(self, matrix: sparse.csr_matrix) -> tuple[Any, Any]:
         """The real and the imaginary part of matrix·V."""
@@ -174,6 +178,14 @@ class Constraint(ABC):
         It speeds up the SQP without moving its optimum, so a kind may leave it out.
         """
         return []
+
+    def by_infeed(self, p: Floats, voltage: Complexes, rows: WorkingSet) -> Complexes | None:
+        """For bus prices: how the rows follow each bus's infeed, other than through `voltage`.
+
+        It has a row for each of `rows`, with the derivative by P + j·that by Q. Only a kind that
+        solves power flows of its own has any.
+        """
+        return None
 
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
         """L in the symbols of the optimal power flow; |L|² for a phasor, which is smooth."""

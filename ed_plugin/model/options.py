@@ -11,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from ..errors import Finding, raise_errors
+from .outage_cases import OutageCases, checked_cases
 
 CHOICES = {
     "method": ("igamu", "exact", "igamu-paper", "ga-mu", "lambda"),
@@ -140,9 +141,11 @@ class Options:
     pf_options: Mapping[str, Any] | None = None
     callback: Callback | None = None
     certify: bool = False
+    nminus1_cases: OutageCases = None
 
     def __post_init__(self) -> None:
         raise_errors(unmet_demands(self, self._demands()))
+        object.__setattr__(self, "nminus1_cases", checked_cases(self.nminus1_cases))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any], others: Sequence[str] = ()) -> Options:

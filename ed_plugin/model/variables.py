@@ -56,6 +56,9 @@ class _Placed(Constraint):
     def half_hessian(self, voltage: Complexes, rows: WorkingSet, weights: Floats) -> list[Entries]:
         return self._constraint.half_hessian(voltage, rows, weights)
 
+    def by_infeed(self, p: Floats, voltage: Complexes, rows: WorkingSet) -> Complexes | None:
+        return self._constraint.by_infeed(p[self._places], voltage, rows)
+
     def opf_loadings(self, symbols: OpfSymbols) -> Any:
         own = symbols._replace(p=symbols.times(self._picker, symbols.p))
         return self._constraint.opf_loadings(own)

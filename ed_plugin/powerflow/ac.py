@@ -19,6 +19,7 @@ are those by |V| there, times |V|.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -53,16 +54,19 @@ class AcEquations(FlowEquations):
         Of those, one with `mvar_per_mw` moves its reactive power along with its output.
         """
         super().__init__(layout, unit_buses, slacks)
+        self.is_linear = self.bus_count == 1
+        self._is_netted, self._mvar_per_mw = is_netted, mvar_per_mw
+        self._tie(matrices, p)
+
+    def _tie(self, matrices: AcMatrices, p: Floats) -> None:
         count, self.pq_buses, voltage = self.bus_count, matrices.pq_buses, matrices.voltage
-        self.is_linear = count == 1
-        self.admittance = matrices.admittance.tocoo()
+        self.admittance, self.places = matrices.admittance.tocoo(), self.places.copy()
         self.places[count + self.pq_buses] = count + np.arange(len(self.pq_buses))
         self.start = FlowState(p, voltage, np.zeros(count + len(self.pq_buses)))
-        self._matrices, self._is_netted = matrices, is_netted
-        self._mvar_per_mw = mvar_per_mw
+        self._matrices = matrices
         # The units whose reactive power enters an equation, and the rows of those equations.
-        q_rows = self.places[count + unit_buses]
-        self._q_units = np.flatnonzero((mvar_per_mw != 0) & (q_rows >= 0))
+        q_rows = self.places[count + self.unit_buses]
+        self._q_units = np.flatnonzero((self._mvar_per_mw != 0) & (q_rows >= 0))
         self._q_rows = q_rows[self._q_units]
         self._start_power = self._bus_power(voltage) + self._zip_draw(matrices.load, voltage)
         self._last_jacobian: tuple[Floats, Jacobian] | None = None
@@ -89,6 +93,39 @@ class AcEquations(FlowEquations):
                     return FlowState(p, self._voltage(unknowns), unknowns)
                 last_size = size
         return None
+
+    def state_at(self, p: Floats, voltage: Complexes) -> FlowState:
+        """A solved flow from its voltages. σ is left at 0, since nothing derived depends on it."""
+        change, unknowns = (
+            np.log(voltage / self.start.voltage),
+            np.zeros(len(self.start.unknowns) + 1),
+        )
+        unknowns[self.places] = np.append(change.imag, change.real)
+        return FlowState(p, voltage, unknowns[:-1])
+
+    def changed(
+        self,
+        before: FlowState,
+        admittance: sparse.csr_matrix,
+        lost: Complexes,
+        freed: Sequence[int],
+        spread: tuple[Ints, Ints, Floats] | None,
+    ) -> AcEquations:
+        """The equations that start from `before`, on other admittances and with less infeed.
+
+        Nothing holds the voltages of the `freed` buses, and the imbalance may have another spread.
+        """
+        load, after = self._net_load(before.p), copy.copy(self)
+        power = self._bus_power(before.voltage) + self._zip_draw(load, before.voltage) - lost
+        power.imag[freed] = -load.imag[freed]
+        pq_buses = np.union1d(self.pq_buses, freed).astype(int) if freed else self.pq_buses
+        matrices = self._matrices._replace(
+            admittance=admittance, voltage=before.voltage, pq_buses=pq_buses, load=load
+        )
+        after.slacks = self.slacks._replace(spread=spread or self.slacks.spread)
+        after._tie(matrices, before.p)
+        after._start_power = power
+        return after
 
     def jacobian(self, state: FlowState) -> Jacobian:
         if self._last_jacobian is None or self._last_jacobian[0] is not state.unknowns:

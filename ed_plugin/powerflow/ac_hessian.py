@@ -27,10 +27,10 @@ def half_lagrangian_hessian(
     c is the rows weighted by their multipliers. `gradient` is ∇c, and `of_constraints` M for −c.
     """
     adjoint = equations.jacobian(state).factors.solve(gradient, "T")
-    # The weights of each bus's equations of P and of Q, as one complex number.
-    w = adjoint[: equations.bus_count].astype(complex)
-    w[equations.pq_buses] += 1j * adjoint[equations.bus_count :]
-    return [*_half_power_hessian(equations, state.voltage, w), *of_constraints]
+    return [
+        *_half_power_hessian(equations, state.voltage, equations.by_bus(adjoint)),
+        *of_constraints,
+    ]
 
 
 def _half_power_hessian(equations: AcEquations, voltage: Complexes, w: Complexes) -> list[Entries]:

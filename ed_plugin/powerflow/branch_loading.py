@@ -45,6 +45,9 @@ class BranchEnds(NamedTuple):
         columns = zip(empty, *(part[:-1] for part in parts))
         return BranchEnds._make([*map(np.concatenate, columns), limit_count])
 
+    def only(self, ends: Ints) -> BranchEnds:
+        return BranchEnds._make([*(column[ends] for column in self[:-1]), self.limit_count])
+
     @property
     def inequalities(self) -> Inequalities:
         is_phasor = np.ones(len(self.limit), bool)
@@ -87,8 +90,15 @@ class AcBranchLoading(Constraint):
         self._admittances = self._own_and_other_admittances()
 
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:
-        every = slice(None)
-        flows = self._factors(voltage, every) * self._currents(voltage, every).sum(0).conj()
+        return self._loadings(voltage[self._buses])
+
+    def loadings_in(self, voltages: Complexes, states: Ints) -> Complexes:
+        """L, with each end in a power flow of its own: one of the rows of `voltages`."""
+        return self._loadings(voltages[states, self._buses])
+
+    def _loadings(self, at_buses: Complexes) -> Complexes:
+        own, currents = at_buses[0], (self._admittances * at_buses).sum(axis=0)
+        flows = np.where(self._ends.limits_power, own, own / np.abs(own)) * currents.conj()
         return flows * self._base_mva / self._ends.rating_mva
 
     def gradients(self, p: Floats, voltage: Complexes, rows: WorkingSet) -> Gradients:
@@ -161,11 +171,11 @@ class AcBranchLoading(Constraint):
         room = symbols.constant(highest**2) - symbols.square_of_sum(a, b, y_a, y_b)
         return [Cones(symbols.constant(highest[on_power]), power[on_power]), Cones(room[~on_power])]
 
-    def _currents(self, voltage: Complexes, ends: Ints | slice) -> Complexes:
+    def _currents(self, voltage: Complexes, ends: Ints) -> Complexes:
         """yₐ·Vₐ (first row) and y_b·V_b."""
         return self._admittances[:, ends] * voltage[self._buses[:, ends]]
 
-    def _factors(self, voltage: Complexes, ends: Ints | slice) -> Complexes:
+    def _factors(self, voltage: Complexes, ends: Ints) -> Complexes:
         """f."""
         own = voltage[self._buses[0, ends]]
         return np.where(self._ends.limits_power[ends], own, own / np.abs(own))

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import ConvergenceError
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Complexes, Floats, Ints
 from ..model.network import FlowState
 from .matrices import Layout, Slacks
 
@@ -65,6 +65,11 @@ class FlowEquations(ABC):
     def per_output(self, state: FlowState, adjoints: Floats) -> Floats:
         """Eᵀ·`adjoints`, which has a row for each equation. It is quicker than building E."""
         return adjoints[self.unit_buses] * self.infeed(state)[:, None]
+
+    def by_bus(self, by_equation: Floats) -> Complexes:
+        """The values of each bus's equations of P and of Q, as P + jQ; 0 where it has none."""
+        padded = np.concatenate((by_equation, np.zeros((1, *by_equation.shape[1:]))))
+        return by_equation[: self.bus_count] + 1j * padded[self.places[self.bus_count :]]
 
     def _extra_infeed(self, p: Floats, per_mw: Floats | float = 1.0) -> Floats:
         """Δp: what `p` adds at each bus to the start's injections, per unit; or Δq, by `per_mw`."""

@@ -17,6 +17,7 @@ Sources: MATPOWER User's Manual, "Linear Shift Factors"; the manual of Argos.jl,
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,8 @@ class GridNetwork:
 
     def __init__(self, equations: FlowEquations, constraints: Sequence[Constraint]) -> None:
         self.equations, self.variables = equations, variables_of(constraints)
-        self._constraints = on_whole_vector(constraints, len(equations.is_slack))
+        self.constraints = constraints
+        self._placed = on_whole_vector(constraints, len(equations.is_slack))
         self.inequalities = joined([constraint.inequalities for constraint in constraints])
         self.slack_units, self.is_slack = equations.slacks.units, self._padded(equations.is_slack)
         self.is_exact = equations.is_linear
@@ -159,18 +161,22 @@ class GridNetwork:
         half = self._half_hessian(self.equations, flow, working_set, multipliers)
         return convex_hessian(self.equations, half)
 
+    def first_inequalities(self) -> list[int]:
+        """The number of each constraint's first inequality."""
+        counts = (len(constraint.inequalities.limit) for constraint in self.constraints)
+        return [0, *accumulate(counts)][:-1]
+
     def prices(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> BusPrices:
         """What one more MW of load costs at each bus."""
         by_state, _ = self._gradients(flow, working_set)
         is_balance = np.arange(len(multipliers)) < len(self.slack_units)
         gradients = [by_state.weighted(w, len(flow.unknowns)) for w in (multipliers, is_balance)]
-        adjoints, count = (
-            self._sensitivities(flow, np.transpose(gradients)),
-            self.equations.bus_count,
-        )
-        total, delivery = adjoints[:count].T
-        reactive = np.append(adjoints[:, 0], 0.0)[self.equations.places[count:]]
-        return BusPrices(total, self.at_own_slack(total), delivery, reactive)
+        adjoints = self._sensitivities(flow, np.transpose(gradients))
+        both, delivery = (self.equations.by_bus(adjoint) for adjoint in adjoints.T)
+        for constraint, places, own in self._by_constraint(working_set):
+            if (by_infeed := constraint.by_infeed(flow.p, flow.voltage, own)) is not None:
+                both += multipliers[len(self.slack_units) + places] @ by_infeed
+        return BusPrices(both.real, self.at_own_slack(both.real), delivery.real, both.imag)
 
     def at_own_slack(self, by_bus: Floats) -> Floats:
         """For each bus, the value at its island's first slack."""
@@ -188,7 +194,7 @@ class GridNetwork:
 
     def _with_loadings(self, state: FlowState, variables: Floats) -> Flow:
         p = np.concatenate((state.p, variables))
-        parts = [constraint.loadings(p, state.voltage) for constraint in self._constraints]
+        parts = [constraint.loadings(p, state.voltage) for constraint in self._placed]
         values = np.concatenate([np.zeros(0, complex), *parts])
         loadings = Loadings(self.inequalities, values, self._standing)
         return Flow(p, state.voltage, state.unknowns, loadings, len(state.p))
@@ -234,8 +240,10 @@ class GridNetwork:
         self, working_set: WorkingSet
     ) -> Iterator[tuple[Constraint, Ints, WorkingSet]]:
         """Each constraint that has rows: their places in the working set, and its own view."""
-        inequalities, directions, first = *working_set, 0
-        for constraint in self._constraints if working_set.size else ():
+        inequalities, directions = working_set
+        for constraint, first in (
+            zip(self._placed, self.first_inequalities()) if working_set.size else ()
+        ):
             end = first + len(constraint.inequalities.limit)
             if len(places := np.flatnonzero((first <= inequalities) & (inequalities < end))):
                 yield (
@@ -243,4 +251,3 @@ class GridNetwork:
                     places,
                     WorkingSet(inequalities[places] - first, directions[places]),
                 )
-            first = end

@@ -18,6 +18,7 @@ from .dispatch_views import (
     View,
     by_loading,
     figures,
+    outages_view,
     prices_view,
     saving,
     units_view,
@@ -73,6 +74,7 @@ def dispatch_page(
     tables = [
         units_view(result.units, in_full=True),
         View.of("Branches", by_loading(result.branches)),
+        outages_view(result.contingencies, in_full=True),
         View.of("Constraints", result.constraints),
         prices_view(result.prices),
         listed,

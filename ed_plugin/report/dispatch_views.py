@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DispatchError
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.summary import format_amount
 from ..model.results.text import shortened
+from ..model.units import label
 
 HEADLINES = {
     "optimal": "Optimal dispatch",
@@ -176,3 +178,21 @@ def _text(value: Any) -> str:
     """Control characters could move a terminal's cursor or break an SVG."""
     text = "" if pd.isna(value) else str(value)
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def outages_view(contingencies: pd.DataFrame, in_full: bool) -> View:
+    """The gravest outages first. Unless `in_full`, only those that bind or are not secure."""
+    use = contingencies["loading_percent"] / contingencies["max_loading_percent"]
+    use = use.mask(contingencies["status"] == "diverges", np.inf)
+    table = contingencies.loc[use.sort_values(ascending=False, kind="stable").index]
+    if not in_full:
+        table = table[table["binds"] | table["status"].isin(["overloads", "diverges"])]
+
+    def labels(prefix: str) -> list[str]:
+        columns = (table[prefix + name].tolist() for name in ("et", "element", "name"))
+        return [label(*row) if row[0] else "" for row in zip(*columns, strict=True)]
+
+    shown = table[["status", "loading_percent", "max_loading_percent", "shadow_price"]].copy()
+    shown.insert(0, "outage", labels(""))
+    shown.insert(2, "worst_branch", labels("worst_"))
+    return View.of("Outages" if in_full else "Critical outages", shown)

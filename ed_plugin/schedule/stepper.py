@@ -12,6 +12,7 @@ import numpy as np
 from ..dispatch.certificate.certify import certify_dispatch, leaving_time_to_certify
 from ..dispatch.explain.infeasible import require_bounded
 from ..dispatch.explain.violations import violation_findings
+from ..dispatch.security import prepare_watchlist
 from ..dispatch.start import find_start
 from ..dispatch.to_solvers import Fleet, fleet_of, proof_of, setpoints_of, solve_from_load_flow
 from ..dispatch.verdict import judge
@@ -127,6 +128,7 @@ class Stepper:
         if workspace is None:
             workspace = self._rebuild(step)
             fleet = fleet_of(workspace)
+        prepare_watchlist(workspace, Monitor(self.options.time_limit_s))
         return StepModel(step, workspace.units, workspace.network(), fleet)
 
     def solve(self, model: StepModel, options: Options, monitor: Monitor) -> OperatingPoint:
@@ -145,6 +147,8 @@ class Stepper:
     ) -> Outcome | None:
         """pandapower's verdict on a point; None if its load flow disagrees, or leaves `ranges`."""
         workspace = self._move_to(model.step) or self._rebuild(model.step)
+        if workspace.outages is not None:  # Only a whole dispatch may give an outage up.
+            workspace.outages.watchlist.start_over()
         workspace.write(setpoints_of(model.network, point))
         if not workspace.rerun():
             return None

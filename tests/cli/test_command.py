@@ -114,6 +114,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
         "time_limit_s": 9,
         "pf_options": {"check_connectivity": False},
         "certify": False,
+        "nminus1_cases": None,
     }
 
 

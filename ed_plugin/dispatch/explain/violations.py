@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...errors import ConvergenceError, Finding, InfeasibleError, listing
+from ...errors import MOST_LISTED, ConvergenceError, Finding, InfeasibleError, listing
 from ...grid.constraints.kind import ConstraintKind
 from ...grid.constraints.registry import kind_of
 from ...grid.data.columns import BRANCH_TABLES
@@ -37,7 +37,8 @@ def violation_findings(
     sentences = [lost_load(lost)] if lost else []
     if limits:
         verdict = _verdict(enforced, options, is_proved)
-        sentences.append(_broken_limits(limits, units, options, verdict, cut_short_by))
+        listed = in_words(limits, units, enforced)
+        sentences.append(_broken_limits(limits, listed, options, verdict, cut_short_by))
     message = " ".join(sentences)
     if options.branch_limits == "hard" and any(map(_is_on_network, limits)):
         raise ConvergenceError(message) if cut_short_by else InfeasibleError(message)
@@ -59,12 +60,11 @@ def lost_load(lost: Sequence[Violation]) -> str:
 
 def _broken_limits(
     broken: Sequence[Violation],
-    units: Sequence[Unit],
+    listed: str,
     options: Options,
     verdict: str,
     cut_short_by: str | None,
 ) -> str:
-    listed = in_words(broken, units)
     if not any(map(_is_on_network, broken)):
         blind = ' method="lambda" does not see zones.' if options.method == "lambda" else ""
         return f"The dispatch breaks limits of its units: {listed}.{blind}"
@@ -73,13 +73,16 @@ def _broken_limits(
     if cut_short_by:
         return f"The time ran out while relieving the grid, with {listed}. Raise time_limit_s."
     kinds = list(dict.fromkeys(kind for one in broken if (kind := kind_of(one))))
+    own_lead = next((kind.lead for kind in kinds if kind.lead), None)
+    least = own_lead or "The least violation leaves"
     if options.voltage == "optimize":
         remedy = "Widen these limits, add reactive support, or reinforce the grid there."
-        return f"{verdict} The least violation leaves {listed}. {remedy}"
+        return f"{verdict} {least} {listed}. {remedy}"
     if len(kinds) > 1:
-        return f"{verdict} The least violation leaves {listed}. Widen some of these."
+        return f"{verdict} {least} {listed}. Widen some of these."
     [kind] = kinds
-    return f"{verdict} The least {kind.excess} leaves {listed}. {kind.remedy(options)}"
+    least = own_lead or f"The least {kind.excess} leaves"
+    return f"{verdict} {least} {listed}. {kind.remedy(options)}"
 
 
 def _verdict(enforced: Sequence[ConstraintKind], options: Options, is_proved: bool) -> str:
@@ -93,11 +96,19 @@ def _is_on_network(violation: Violation) -> bool:
     return violation.quantity in _VOLTAGE_UNITS or kind_of(violation) is not None
 
 
-def in_words(broken: Sequence[Violation], units: Sequence[Unit]) -> str:
-    """The violations in words, the relatively worst first."""
+def in_words(
+    broken: Sequence[Violation], units: Sequence[Unit], kinds: Sequence[ConstraintKind] = ()
+) -> str:
+    """The violations in words, the relatively worst first. `kinds` may have their own words."""
     names = {(unit.et, unit.element): unit.name for unit in reversed(units)}
     ranked = sorted(broken, key=lambda one: -abs(one.value - one.limit) / max(abs(one.limit), 1e-9))
-    return listing([_described(one, names.get((one.et, one.element), "")) for one in ranked])
+
+    def words(one: Violation) -> str:
+        kind = next((kind for kind in kinds if type(kind) is kind_of(one)), None)
+        own = kind.describe(one) if kind else None
+        return own or _described(one, names.get((one.et, one.element), ""))
+
+    return listing([*map(words, ranked[:MOST_LISTED]), *ranked[MOST_LISTED:]])
 
 
 def _described(violation: Violation, name: str) -> str:

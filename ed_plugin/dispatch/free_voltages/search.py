@@ -24,12 +24,13 @@ from ..explain.infeasible import require_bounded
 from ..fixed_voltages import solve_at_present_voltages
 from ..prices import price_grid
 from ..result_tables import Pricing, ValidatedDispatch
+from ..security import breaks_watched, revise_by_check, study_of
 from ..to_solvers import Fleet, fleet_of
 from ..validation import validate_load_flow
 from ..verdict import Proof
 
 _MOST_ALTERNATIONS = 4
-_MOST_MODELS = 4
+_MOST_MODELS = 8
 # About what CasADi takes to build the model, which cannot be interrupted.
 _BUILD_S_PER_BUS = 4e-4
 _OUT_OF_TIME = "The time ran out before Ipopt had found an optimum; raise time_limit_s."
@@ -52,23 +53,34 @@ class VoltageSearch:
         self._workspace, self._monitor, self._fixed = workspace, monitor, fixed
 
     def run(self) -> ValidatedDispatch:
-        """Controllers can change the grid under an optimum, so it is modelled until that holds."""
-        workspace = self._workspace
-        for _ in range(_MOST_MODELS):
-            if not has_time_to_build(workspace, self._monitor):
-                raise ConvergenceError(_OUT_OF_TIME)
+        """Controllers can change the grid under an optimum, and outages can break limits that the
+        model did not hold. So it is modelled until neither happens.
+        """
+        workspace, monitor, models = self._workspace, self._monitor, 0
+        if study := study_of(workspace):
+            study.watchlist.start_over()
+        if not has_time_to_build(workspace, monitor):
+            raise ConvergenceError(_OUT_OF_TIME)
+        while True:
             if not workspace.has_ac_solution:
                 workspace.set_up_ac_equations()
             fleet = fleet_of(workspace, float(numbers(workspace.net.dcline, "max_p_mw", 0).sum()))
             if workspace.options.method == "lambda":
                 fleet = fleet._replace(curves=without_ripple_and_zones(fleet.curves))
             model, optimum = self._search(fleet)
-            self._monitor.finish_search()
+            monitor.finish_search()
             plan = optimum.state.controls[: len(workspace.units)]
             require_bounded(workspace.units, plan, fleet.unlimited_mw)
             model.write(optimum.state)
-            is_reproduced = _run_load_flow_at(workspace, optimum.state)
-            if is_reproduced or not workspace.has_controllers or self._monitor.stopped:
+            is_settled = (
+                _run_load_flow_at(workspace, optimum.state) or not workspace.has_controllers
+            )
+            if monitor.stopped or not has_time_to_build(workspace, monitor):
+                break
+            if revise_by_check(workspace, optimum):
+                continue
+            models += 1
+            if models == _MOST_MODELS or (is_settled and not breaks_watched(workspace)):
                 break
         pricing, proof = _pricing(workspace, optimum), Proof(None, "local", fleet.scale)
         return ValidatedDispatch(

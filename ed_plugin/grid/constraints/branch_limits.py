@@ -18,17 +18,17 @@ from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.checks import text_findings
 from ..data.columns import BRANCH_TABLES, Net, flags, numbers, shown_names
 from ..data.stored_format import CHARGING, MAX_S, RATED_IN_MVA
-from .branch_ratings import is_rated_in_mva, mva_limited_ends, positive_limits, rated_ends
+from .branch_ratings import (
+    flows_in_tables,
+    is_rated_in_mva,
+    mva_limited_ends,
+    positive_limits,
+    rated_ends,
+)
 from .kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
 
 _LIMIT = "max_loading_percent"
 _TOLERANCE_PERCENT = 1e-3
-# Each end's name in the result tables, its winding, and whether it is a to-end.
-_RESULT_SIDES = {
-    **dict.fromkeys(("line", "impedance"), (("from", 0, False), ("to", 0, True))),
-    "trafo": (("hv", 0, False), ("lv", 0, True)),
-    "trafo3w": (("hv", 0, False), ("mv", 1, True), ("lv", 2, True)),
-}
 
 
 class BranchLimits(ConstraintKind):
@@ -93,7 +93,7 @@ class BranchLimits(ConstraintKind):
         else:
             percent = self._rated_ends.fullest(*recycled) * limits
         if len(self._mva_ends.limit):
-            use = self._mva_ends.fullest(*(recycled or self._flows_in_tables()))
+            use = self._mva_ends.fullest(*(recycled or flows_in_tables(self.grid, self._present)))
             is_limited = np.isin(np.arange(len(use)), self._mva_ends.limit)
             applies = is_limited & ~(percent / limits >= use)
             percent, limits = np.where(applies, 100 * use, percent), np.where(applies, 100, limits)
@@ -113,7 +113,9 @@ class BranchLimits(ConstraintKind):
 
     @cached_property
     def _mva_ends(self) -> BranchEnds:
-        return mva_limited_ends(self.grid, self._present)
+        return mva_limited_ends(
+            self.grid, self._present, self._by_branch(lambda table: positive_limits(table, MAX_S))
+        )
 
     def _by_branch(self, column: Callable[[pd.DataFrame], np.ndarray]) -> np.ndarray:
         return np.concatenate([column(self.grid.net[name]) for name in self._present])
@@ -123,23 +125,10 @@ class BranchLimits(ConstraintKind):
         percent = np.concatenate([_loadings_of(self.grid.net, name) for name in self._present])
         if (is_in_mva := self._by_branch(is_rated_in_mva)).any():
             ends = rated_ends(self.grid, self._present, np.where(is_in_mva, 1.0, np.nan))
-            percent[ends.limit] = 100 * ends.fullest(*self._flows_in_tables())[ends.limit]
+            percent[ends.limit] = (
+                100 * ends.fullest(*flows_in_tables(self.grid, self._present))[ends.limit]
+            )
         return percent
-
-    def _flows_in_tables(self) -> RecycledFlow:
-        """The flows in the result tables, by position."""
-        net, layout = self.grid.net, self.grid.layout
-        # The last place takes those of the branches that are not energised.
-        flows = np.zeros((2, len(layout.from_bus) + 1), complex)
-        for name in self._present:
-            results, positions = net[f"res_{name}"], layout.branch_lookup[name]
-            for side, winding, is_to_end in _RESULT_SIDES[name]:
-                p_mw, q_mvar = (
-                    numbers(results, c, 0.0) for c in (f"p_{side}_mw", f"q_{side}_mvar")
-                )
-                own = positions[winding * len(results) :][: len(results)]
-                flows[int(is_to_end), own] = p_mw + 1j * q_mvar
-        return RecycledFlow(layout, *flows[:, :-1])
 
 
 def branch_labels(net: Net, tables: Sequence[str]) -> Labels:

@@ -16,11 +16,17 @@ import pandas as pd
 from ...model.arrays import Bools, Floats
 from ...powerflow.branch_loading import BranchEnds
 from ..data.columns import numbers
-from ..data.stored_format import CHARGING, MAX_S, RATED_IN_MVA
-from .kind import SolvedGrid
+from ..data.stored_format import CHARGING, RATED_IN_MVA
+from .kind import RecycledFlow, SolvedGrid
 
 # The winding, whether it is the to-end, the MVA, and the kV that those are for.
 _Side = tuple[int, bool, Floats, Floats | None]
+# Each end's name in the result tables, its winding, and whether it is a to-end.
+_RESULT_SIDES = {
+    **dict.fromkeys(("line", "impedance"), (("from", 0, False), ("to", 0, True))),
+    "trafo": (("hv", 0, False), ("lv", 0, True)),
+    "trafo3w": (("hv", 0, False), ("mv", 1, True), ("lv", 2, True)),
+}
 
 
 def positive_limits(table: pd.DataFrame, column: str) -> Floats:
@@ -38,7 +44,7 @@ def rated_ends(grid: SolvedGrid, tables: Sequence[str], shares: Floats) -> Branc
 
     The branches are numbered through, and one whose share is NaN is left out.
     """
-    net, _, layout, used = grid
+    net, layout, used = grid.net, grid.layout, grid.load_flow_options
     parts, first = [], 0
     for name in tables:
         table, share = net[name], shares[first : first + len(net[name])]
@@ -61,11 +67,11 @@ def rated_ends(grid: SolvedGrid, tables: Sequence[str], shares: Floats) -> Branc
     return BranchEnds.joined(parts, first)
 
 
-def mva_limited_ends(grid: SolvedGrid, tables: Sequence[str]) -> BranchEnds:
-    """The same for the branches that have a limit in MVA of their own."""
+def mva_limited_ends(grid: SolvedGrid, tables: Sequence[str], max_s_mva: Floats) -> BranchEnds:
+    """The same for limits in MVA."""
     parts, first = [], 0
     for name in tables:
-        limits = positive_limits(grid.net[name], MAX_S)
+        limits = max_s_mva[first : first + len(grid.net[name])]
         if name != "trafo3w" and (limits > 0).any():
             position = grid.layout.branch_lookup[name]
             rows = np.flatnonzero((position >= 0) & (limits > 0))
@@ -83,6 +89,20 @@ def _charging_mvar(grid: SolvedGrid, name: str, is_to_end: bool) -> Floats:
     """A DC flow has no reactive power, and only a transformer's charging stands outside it."""
     counts = name == "trafo" and grid.load_flow_options["ac"]
     return numbers(grid.net[name], CHARGING[is_to_end], 0.0) * counts
+
+
+def flows_in_tables(grid: SolvedGrid, tables: Sequence[str]) -> RecycledFlow:
+    """The flows in the result tables, by position."""
+    net, layout = grid.net, grid.layout
+    # The last place takes those of the branches that are not energised.
+    flows = np.zeros((2, len(layout.from_bus) + 1), complex)
+    for name in tables:
+        results, positions = net[f"res_{name}"], layout.branch_lookup[name]
+        for side, winding, is_to_end in _RESULT_SIDES[name]:
+            p_mw, q_mvar = (numbers(results, c, 0.0) for c in (f"p_{side}_mw", f"q_{side}_mvar"))
+            own = positions[winding * len(results) :][: len(results)]
+            flows[int(is_to_end), own] = p_mw + 1j * q_mvar
+    return RecycledFlow(layout, *flows[:, :-1])
 
 
 def _sides(name: str, table: pd.DataFrame) -> Iterator[_Side]:

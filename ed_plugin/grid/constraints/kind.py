@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...errors import Finding
 from ...model.arrays import Bools, Complexes, Floats
 from ...model.constraints import Constraint
 from ...model.options import Options
+from ...model.results.measurement import Violation
 from ...model.units import Unit
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout
 from ..data.columns import Net
@@ -33,6 +34,7 @@ class SolvedGrid(NamedTuple):
     units: Sequence[Unit]
     layout: Layout
     load_flow_options: Mapping[str, Any]
+    outages: Outages | None = None
 
 
 class RecycledFlow(NamedTuple):
@@ -50,6 +52,37 @@ class Labels(NamedTuple):
     et: Sequence[str]
     element: Sequence[int]
     name: Sequence[str]
+
+    def at(self, places: Sequence[int]) -> Labels:
+        """The labels in these places; a blank one for −1."""
+        et, element, name = [*self.et, ""], [*self.element, -1], [*self.name, ""]
+        return Labels(
+            [et[k] for k in places], [element[k] for k in places], [name[k] for k in places]
+        )
+
+
+class WorstBranches(NamedTuple):
+    """For each outage: the MW that it takes away, and the branch that is then nearest its limit."""
+
+    lost_mw: Floats
+    branch: Labels
+    percent: Floats
+    limit_percent: Floats
+
+
+class Outages(Protocol):
+    """The outages of `nminus1_cases` on a solved grid. `loadflow/outages/` answers this."""
+
+    @property
+    def labels(self) -> Labels: ...
+
+    def constraint(self, matrices: AcMatrices | DcMatrices) -> Constraint: ...
+
+    def worst_branches(self) -> WorstBranches: ...
+
+    def held_overloads(self) -> Floats: ...
+
+    def rough_overloads(self) -> Floats: ...
 
 
 class Readings(NamedTuple):
@@ -85,6 +118,8 @@ class ConstraintKind(ABC):
     family: ClassVar[str | None] = None
     # What it is called when one is broken.
     excess: ClassVar[str] = "violation"
+    # What stands before a list of its broken limits, if they are not broken as little as can be.
+    lead: ClassVar[str | None] = None
     # The tables of a net that hold its limits, which are the values of `et` in its labels.
     tables: ClassVar[tuple[str, ...]]
     # The column `quantity` of its violations, and what follows such a number in a message. No
@@ -102,6 +137,11 @@ class ConstraintKind(ABC):
     @classmethod
     def is_in(cls, net: Net) -> bool:
         return any(len(net.get(name, ())) for name in cls.tables)
+
+    @classmethod
+    def applies(cls, net: Net, options: Options) -> bool:
+        """Whether this dispatch has limits of this kind."""
+        return cls.is_in(net)
 
     @classmethod
     def findings(cls, net: Net) -> Iterable[Finding]:
@@ -131,6 +171,18 @@ class ConstraintKind(ABC):
 
         Its result tables are in `self.grid.net`, unless it was `recycled`.
         """
+
+    def held_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
+        """The overloads that the solvers answer for, and that their plan must not understate."""
+        return self.measure(p, recycled).overloads
+
+    def rough_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
+        """Any overloads that are found quickly, to within a per cent."""
+        return self.measure(p, recycled).overloads
+
+    def describe(self, violation: Violation) -> str | None:
+        """A broken limit in words, where its label, value and bound do not say enough."""
+        return None
 
     def forgiven_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
         """For each limit, the largest overload that no load flow counts as a violation."""

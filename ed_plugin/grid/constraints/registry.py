@@ -8,8 +8,15 @@ from .branch_limits import BranchLimits
 from .group_limits import GroupLimits
 from .interface_limits import InterfaceLimits
 from .kind import ConstraintKind
+from .outage_limits import OutageLimits
 
-KINDS: list[type[ConstraintKind]] = [BranchLimits, AngleLimits, InterfaceLimits, GroupLimits]
+KINDS: list[type[ConstraintKind]] = [
+    BranchLimits,
+    AngleLimits,
+    OutageLimits,
+    InterfaceLimits,
+    GroupLimits,
+]
 
 
 def kind_of(violation: Violation) -> type[ConstraintKind] | None:

@@ -8,16 +8,29 @@ from .arguments import given_limits, require_element
 from .columns import TWO_ENDED_TABLES, Net
 
 
-def set_apparent_power_limit(net: Net, element: int, et: str, max_s_mva: float | None) -> None:
+def set_apparent_power_limit(
+    net: Net,
+    element: int,
+    et: str,
+    max_s_mva: float | None,
+    max_s_mva_nminus1: float | None = None,
+) -> None:
     """Limit the apparent power at both ends of a line, trafo or impedance; None lifts the limit.
 
-    In a DC flow it limits the MW. A `max_loading_percent` on the same branch holds as well.
+    In a DC flow it limits the MW. A `max_loading_percent` on the same branch holds as well. After
+    an outage the limit is `max_s_mva_nminus1`, or else the same.
     """
     require_element(net, element, et, TWO_ENDED_TABLES)
-    limit = given_limits(et, element, max_s_mva=max_s_mva).get("max_s_mva")
-    if max_s_mva is not None and max_s_mva <= 0:
-        raise InputError(Finding(f"must be positive, not {max_s_mva:g}", et, element, "max_s_mva"))
-    stored_format.store(net[et], element, {stored_format.MAX_S: limit})
+    limits = {"max_s_mva": max_s_mva, "max_s_mva_nminus1": max_s_mva_nminus1}
+    given = given_limits(et, element, **limits)
+    for name, limit in limits.items():
+        if limit is not None and limit <= 0:
+            raise InputError(Finding(f"must be positive, not {limit:g}", et, element, name))
+    values = {
+        stored_format.MAX_S: given.get("max_s_mva"),
+        stored_format.MAX_S_NMINUS1: given.get("max_s_mva_nminus1"),
+    }
+    stored_format.store(net[et], element, values)
 
 
 def set_angle_limits(

@@ -39,6 +39,7 @@ GROUP_WEIGHTS = "ed_group_weights"
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
+MAX_S_NMINUS1 = "ed_max_s_mva_nminus1"
 RATED_IN_MVA = "ed_rated_in_mva"
 # What the shunts that stand for a transformer's charging feed in at 1 pu, on either side.
 CHARGING = ("ed_charging_hv_mvar", "ed_charging_lv_mvar")

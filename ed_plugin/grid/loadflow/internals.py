@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import DispatchError
-from ...model.arrays import Complexes, Floats
+from ...model.arrays import Complexes, Floats, Ints
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout
 from ..data.columns import Net
 
@@ -236,3 +236,44 @@ def _rerun_dc(case: dict[str, Any]) -> tuple[Complexes, Complexes]:
 
     flow_mw = _run_dc_pf(case, recycle={})["branch"][:, idx_brch.PF]
     return flow_mw, -flow_mw
+
+
+def solve_ac_copies(net: Net, admittance: sparse.csr_matrix, start: Complexes) -> Complexes | None:
+    """pandapower's Newton method on copies of the last load flow's buses, one a row of `start`.
+
+    `admittance` is block-diagonal. None if it diverges, or this pandapower does not allow it.
+    """
+    try:
+        from pandapower.pypower.newtonpf import newtonpf
+
+        ppc, (copies, size) = net["_ppc"], start.shape
+        internal, offsets = ppc["internal"], size * np.arange(copies)[:, None]
+        ref, pv, pq = ((offsets + internal[kind]).ravel() for kind in ("ref", "pv", "pq"))
+        case = {**ppc, "bus": np.tile(internal["bus"], (copies, 1)), "internal": {}}
+        power, options = np.tile(internal["Sbus"], copies), net["_options"] | {"numba": False}
+        voltages, has_converged, *_ = newtonpf(
+            admittance, power, start.ravel(), ref, pv, pq, case, options
+        )
+    except _SIGNS_OF_CHANGE as error:
+        logger.debug("pandapower %s cannot solve outages together: %r", pp.__version__, error)
+        return None
+    return voltages.reshape(start.shape) if has_converged else None
+
+
+def solve_dc_copies(
+    susceptance: sparse.csr_matrix, injections: Floats, references: Ints
+) -> Floats | None:
+    """The same for the DC load flow: the angles, with a row for each row of `injections`."""
+    is_reference = np.zeros(injections.shape, bool)
+    is_reference[:, references] = True
+    ref, others = np.flatnonzero(is_reference), np.flatnonzero(~is_reference)
+    try:
+        from pandapower.pypower.dcpf import dcpf
+
+        angles = dcpf(
+            susceptance, injections.ravel(), np.zeros(injections.size), ref, others[:0], others
+        )
+    except _SIGNS_OF_CHANGE as error:
+        logger.debug("pandapower %s cannot solve outages together: %r", pp.__version__, error)
+        return None
+    return angles.reshape(injections.shape)

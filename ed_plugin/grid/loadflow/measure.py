@@ -43,7 +43,7 @@ def tolerance_mw(workspace: Workspace, output_mw: float = 0.0) -> float:
 def overloads(workspace: Workspace) -> Floats:
     """By what part of its rating each enforced limit is broken (+) or kept; NaN if it has none."""
     p = workspace.measured_outputs()
-    found = [kind.measure(p, workspace.recycled).overloads for kind in workspace.enforced_kinds]
+    found = [kind.held_overloads(p, workspace.recycled) for kind in workspace.enforced_kinds]
     return np.concatenate([[], *found])
 
 

@@ -15,6 +15,7 @@ from ..constraints.registry import KINDS
 from ..data import stored_format
 from ..data.checks import grid_findings, shape_findings
 from ..data.columns import Net, flags, numbers, require_net
+from ..data.outage_list import outage_findings
 from ..data.units import Reading, read_dispatch_data
 from .reactive import NOT_MODELLED, voltage_findings
 from .runpp import chosen, option_findings
@@ -38,7 +39,13 @@ def read_and_check(net: Net, options: Options) -> Reading:
     findings = [
         *option_findings(net, options.pf_options or {}),
         *grid_findings(net),
-        *(finding for kind in KINDS if kind.is_in(net) for finding in kind.findings(net)),
+        *(
+            finding
+            for kind in KINDS
+            if kind.applies(net, options)
+            for finding in kind.findings(net)
+        ),
+        *outage_findings(net, options.nminus1_cases),
         *reading.findings,
         *_loss_findings(net, options),
         *_left_out_findings(net, reading, options),

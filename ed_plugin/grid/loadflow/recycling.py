@@ -17,14 +17,8 @@ from ..data import stored_format
 from ..data.columns import Net, numbers, of_units
 from ..data.units import read_dispatch_data
 from . import internals
-from .runpp import takes_option
+from .runpp import solves_fixed_equations
 from .workspace import Workspace
-
-# With these a load flow does more than solve fixed equations, so each one is run in full.
-_ADAPTIVE_OPTIONS = (
-    *("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf", "voltage_depend_loads"),
-)
-_ADAPTIVE_TABLES = ("dcline", "svc", "ssc", "tcsc", "bus_dc")
 
 
 class RecyclingWorkspace(Workspace):
@@ -59,6 +53,7 @@ class RecyclingWorkspace(Workspace):
                 self.layout = internals.layout(self.net)
                 self._slack_table_mw = found.slack_table_mw
                 self.recycled = RecycledFlow(self.layout, found.from_mva, found.to_mva)
+                self._with_outages(self._solved_grid())
                 return True
         return self.run_load_flow()
 
@@ -96,15 +91,12 @@ class RecyclingWorkspace(Workspace):
         return self._known_slacks
 
     def _has_fixed_equations(self) -> bool:
-        net, used = self.net, internals.options_used(self.net)
-        if self.has_controllers or any(len(net[name]) for name in _ADAPTIVE_TABLES):
+        net = self.net
+        if self.has_controllers or len(net.dcline) or not solves_fixed_equations(net):
             return False
         if not all(kind.supports_recycling for kind in self.kinds):
             return False
         if self.options.losses == "kron":  # It takes other elements' outputs from the tables.
             units = {(unit.et, unit.element) for unit in self.units}
             return units.issuperset(stored_format.read_loss_coefficients(net)[0])
-        is_plain = used.get("algorithm") == "nr" and self.advice is None
-        # An option that pandapower takes, but does not report, may be on.
-        is_adaptive = any(used.get(name, takes_option(name)) for name in _ADAPTIVE_OPTIONS)
-        return not self.is_ac or (is_plain and not is_adaptive)
+        return not self.is_ac or self.advice is None

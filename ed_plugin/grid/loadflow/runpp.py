@@ -19,7 +19,7 @@ from ...errors import ConvergenceError, Finding, InputError
 from ...model.options import unknown_option
 from ..data.columns import Net, flags, numbers
 from ..data.diagnosis import schema_findings
-from .internals import solved_values
+from .internals import options_used, solved_values
 from .resistive import NoReactance, resistive_findings
 
 FLAT_START = {"init": "flat", "init_vm_pu": None, "init_va_degree": None}
@@ -41,6 +41,12 @@ _KNOWN_OPTIONS = [*list(inspect.signature(pp.runpp).parameters)[1:-1], *_UNDECLA
 _STARTS = ("init", "init_vm_pu", "init_va_degree")
 # These make `runpp` skip changes to the net, or its result tables.
 _SHORTCUTS = ("recycle", "only_v_results")
+
+# With these a load flow does more than solve fixed equations.
+_ADAPTIVE_OPTIONS = (
+    *("enforce_q_lims", "enforce_p_lims", "distributed_slack", "tdpf", "voltage_depend_loads"),
+)
+_ADAPTIVE_TABLES = ("svc", "ssc", "tcsc", "bus_dc")
 
 
 def option_findings(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:
@@ -66,6 +72,16 @@ def chosen(net: Net, pf_options: Mapping[str, Any], name: str) -> Any:
     if not takes_option(name):  # A net may come from a later pandapower than this.
         return None
     return pf_options.get(name, net.get("user_pf_options", {}).get(name))
+
+
+def solves_fixed_equations(net: Net) -> bool:
+    """Whether the last load flow did no more than solve its matrices, controllers aside."""
+    if any(len(net[name]) for name in _ADAPTIVE_TABLES):
+        return False
+    used = options_used(net)
+    # An option that pandapower takes, but does not report, may be on.
+    is_adaptive = any(used.get(name, takes_option(name)) for name in _ADAPTIVE_OPTIONS)
+    return not used["ac"] or (used.get("algorithm") == "nr" and not is_adaptive)
 
 
 def run_ac(net: Net, pf_options: Mapping[str, Any]) -> bool:

@@ -26,9 +26,18 @@ from ..data.remedial.sheddable_loads import WholeLoads
 from ..data.units import Reading, within_clipping
 from . import internals
 from .kron_losses import formula_for
+from .outages.study import LoadFlow, OutageStudy
 from .read_and_check import dead_part_findings, read_and_check
 from .resistive import NoReactance, stand_in_reactances
-from .runpp import FLAT_START, chosen, run_ac, run_dc, set_up_ac, shifts_phases
+from .runpp import (
+    FLAT_START,
+    chosen,
+    run_ac,
+    run_dc,
+    set_up_ac,
+    shifts_phases,
+    solves_fixed_equations,
+)
 from .slacks import find_slacks, imbalance_shares_mw, with_shares_of_imbalance
 
 _MORE_ITERATIONS = 50
@@ -59,6 +68,7 @@ class Workspace:
         self.recycled: RecycledFlow | None = None
         # What `runpp` needed, beyond the user's options, to converge the last time.
         self.advice: str | None = None
+        self.outages: OutageStudy | None = None
         self.has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
         self._is_surveyed, self.sets_every_unit, self.has_run = False, True, False
         self.net = internals.working_copy(net, deep=self.has_controllers)
@@ -266,8 +276,23 @@ class Workspace:
         self.buses = buses[buses >= 0]
         if not self.units:
             raise InputError(Finding("no unit is connected to a slack", "ext_grid"))
-        grid = SolvedGrid(self.net, self.units, self.layout, internals.options_used(self.net))
-        self.kinds = [kind(grid) for kind in KINDS if kind.is_in(self.net)]
+        grid = self._with_outages(self._solved_grid())
+        self.kinds = [kind(grid) for kind in KINDS if kind.applies(self.net, self.options)]
+
+    def _solved_grid(self) -> SolvedGrid:
+        return SolvedGrid(self.net, self.units, self.layout, internals.options_used(self.net))
+
+    def _with_outages(self, grid: SolvedGrid) -> SolvedGrid:
+        """Take the outages to this load flow. What the solvers hold of them stays."""
+        if self.options.nminus1_cases is None:
+            return grid
+        is_plain = not self.has_controllers and solves_fixed_equations(self.net)
+        load_flow = LoadFlow(grid, lambda: self.network(constrained=False).equations, is_plain)
+        if self.outages is None:
+            self.outages = OutageStudy(load_flow, self.options.nminus1_cases, self.pf_options)
+            self.findings += self.outages.findings()
+        self.outages.move_to(load_flow)
+        return grid._replace(outages=self.outages)
 
     def _as_the_load_flow_has_them(self, units: list[Unit]) -> list[Unit]:
         if self.is_ac and self._chosen(self.net, "enforce_p_lims"):

@@ -61,6 +61,7 @@ class Validation(Summarised):
     unserved_mw: float
     units: pd.DataFrame
     violations: pd.DataFrame
+    contingencies: pd.DataFrame = field(default=None, kw_only=True)
 
     @property
     def verdict(self) -> str:
@@ -74,6 +75,8 @@ class Validation(Summarised):
             text = f"Checked by {_CHECKS[self.check]}: {'; '.join(faults)}"
         else:
             text = f"Confirmed by {_CHECKS[self.check]}"
+        if self.contingencies is not None and (count := self.contingencies["p_mw"].count()):
+            text += f"; {_count(count, 'outage')} checked"
         if listed:
             text += f"; {_count(listed, 'value')} outside limits that were not enforced"
         return text + "."
@@ -105,6 +108,8 @@ class DispatchResult(Summarised):
             `shadow_price`: the saving per hour from one more MW of capacity.
         constraints: `kind`, `name`, `value`, `limit` and `shadow_price` of each constraint that is
             not a branch limit.
+        contingencies: With `nminus1_cases`, each outage with its worst branch, that branch's
+            `loading_percent`, and whether the outage `binds`.
         violations: The same table as `validation.violations`.
         validation: The load flow's verdict.
         stages: `stage`, `cost`, `lower_bound`, `time_s` and `evaluations` of each stage.
@@ -131,6 +136,7 @@ class DispatchResult(Summarised):
     options: dict[str, Any]
     _units: tuple[Unit, ...] = field(default=())
     constraints: pd.DataFrame = field(default=None, kw_only=True)
+    contingencies: pd.DataFrame = field(default=None, kw_only=True)
     certified_bound: float | None = field(default=None, kw_only=True)
     certified_gap: float | None = field(default=None, kw_only=True)
     # The one of the `findings` that says why the status is "violated".

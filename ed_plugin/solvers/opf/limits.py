@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.constraints import Constraint, OpfSymbols
+from ...model.constraints import Constraint
 from .algebra import Bounded, picked
 
 
@@ -19,17 +19,17 @@ class Limits(NamedTuple):
     excess: Any
 
 
-def hard_constraint(constraint: Constraint, symbols: OpfSymbols) -> Limits:
-    return Limits(_at_most_zero(constraint.opf_loadings(symbols) - 1), ca.MX(0, 1))
+def hard_constraint(loadings: Any) -> Limits:
+    return Limits(_at_most_zero(loadings - 1), ca.MX(0, 1))
 
 
-def elastic_constraint(constraint: Constraint, symbols: OpfSymbols) -> Limits:
+def elastic_constraint(constraint: Constraint, loadings: Any) -> Limits:
     """L ≤ 1 + s, with one overload s for each limit. For phasors, both sides are squared."""
     limit, _, is_phasor, _ = constraint.inequalities
     limits, column = np.unique(limit, return_inverse=True)
     overload = ca.MX.sym("overload", len(limits))
     room = 1 + picked(overload, column)
-    beyond = constraint.opf_loadings(symbols) - (room**2 if is_phasor.all() else room)
+    beyond = loadings - (room**2 if is_phasor.all() else room)
     return Limits(_at_most_zero(beyond), overload)
 
 

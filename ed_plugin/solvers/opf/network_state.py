@@ -22,15 +22,35 @@ _VM_RANGE = (0.3, 2.5)
 
 
 class NetworkState:
-    """`controls` are symbols in units of `base_mw`. The `variables` are angles, then magnitudes."""
+    """`controls` are symbols in units of `base_mw`.
+
+    The `variables` are the angles, the magnitudes,
+    and those that the constraints add. `loadings` has each constraint's.
+    """
 
     def __init__(self, model: AcModel, controls: Any, base_mw: float) -> None:
         self._model, self._controls, self._base_mw = model, controls, base_mw
         size = len(model.buses.load)
         angle, vm = ca.MX.sym("angle", size), ca.MX.sym("vm", size)
-        self.variables = ca.vertcat(angle, vm)
+        self._added: list[Any] = []
+        self._added_equations: list[Any] = []
         p_mw = controls[: model.unit_count] * base_mw
-        self.symbols = OpfSymbols(p_mw, vm, angle, vm * ca.cos(angle), vm * ca.sin(angle), times)
+        self.symbols = OpfSymbols(
+            p_mw,
+            vm,
+            angle,
+            vm * ca.cos(angle),
+            vm * ca.sin(angle),
+            times,
+            self._add_variables,
+            self._added_equations.append,
+        )
+        self.loadings = [each.opf_loadings(self.symbols) for each in model.constraints]
+        self.variables = ca.vertcat(angle, vm, *self._added)
+
+    def _add_variables(self, count: int) -> Any:
+        self._added.append(ca.MX.sym("added", count))
+        return self._added[-1]
 
     @property
     def vm_limits(self) -> tuple[Floats, Floats]:
@@ -44,7 +64,7 @@ class NetworkState:
         """At each bus, what flows away and is consumed equals what is fed in: P, and then Q."""
         buses, (direct, netted, *_) = self._model.buses, self._model.controls
         controls, base_mw = self._controls, self._base_mw
-        _, vm, _, real, imaginary, _ = self.symbols
+        vm, real, imaginary = self.symbols.vm, self.symbols.real, self.symbols.imaginary
         in_phase, across = self.symbols.product(buses.admittance / base_mw)
         flows = (real * in_phase + imaginary * across, imaginary * in_phase - real * across)
         rows, zero = [], np.zeros(len(buses.load))
@@ -57,6 +77,10 @@ class NetworkState:
             rows.append(Bounded(flow + load - infeed, zero, zero))
         return rows
 
+    def added_equations(self) -> Bounded:
+        values = ca.vertcat(ca.MX(0, 1), *self._added_equations)
+        return Bounded(values, np.zeros(values.numel()), np.zeros(values.numel()))
+
     def start(self, voltage: Complexes, keeps_limits: bool) -> Bounded:
         """The variables at `voltage`, with the references' angles held there."""
         buses = self._model.buses
@@ -66,13 +90,13 @@ class NetworkState:
         limits = np.clip(self.vm_limits, *_VM_RANGE) if keeps_limits else _VM_RANGE
         is_free = np.isnan(buses.held_vm_pu)
         lowest, highest = (np.where(is_free, limit, buses.held_vm_pu) for limit in limits)
+        free = np.full(sum(added.numel() for added in self._added), np.inf)
         return Bounded(
-            np.append(angle, np.abs(voltage)),
-            np.append(angle - leeway, lowest),
-            np.append(angle + leeway, highest),
+            np.concatenate((angle, np.abs(voltage), np.zeros(len(free)))),
+            np.concatenate((angle - leeway, lowest, -free)),
+            np.concatenate((angle + leeway, highest, free)),
         )
 
-    @staticmethod
-    def voltage(variables: Floats) -> Complexes:
-        angle, vm = np.split(variables, 2)
+    def voltage(self, variables: Floats) -> Complexes:
+        angle, vm = np.split(variables[: 2 * len(self._model.buses.load)], 2)
         return vm * np.exp(1j * angle)

@@ -135,8 +135,7 @@ class AcProgramme:
 
     @cached_property
     def _hard(self) -> Ipopt:
-        symbols = self._network.symbols
-        return self._solver([hard_constraint(each, symbols) for each in self._model.constraints])
+        return self._solver([*map(hard_constraint, self._network.loadings)])
 
     @cached_property
     def _elastic(self) -> tuple[Ipopt, int]:
@@ -147,7 +146,7 @@ class AcProgramme:
         limits = [
             elastic_range(network.symbols.vm, *network.vm_limits, _VM_SPAN),
             elastic_range(self._moves.controls, *q_limits, q_span),
-            *(elastic_constraint(each, network.symbols) for each in self._model.constraints),
+            *map(elastic_constraint, self._model.constraints, network.loadings),
         ]
         return self._solver(limits), sum(each.excess.numel() for each in limits)
 
@@ -155,7 +154,8 @@ class AcProgramme:
         moves, controls, (base_mw, price) = self._moves, self._model.controls, self._bases
         shares = controls.link_values / base_mw
         links = Bounded(times(controls.links, moves.controls), shares, shares)
-        rows = stacked([*self._network.balances(), links, *(each.rows for each in limits)])
+        equations = [*self._network.balances(), links, self._network.added_equations()]
+        rows = stacked([*equations, *(each.rows for each in limits)])
         excess = ca.vertcat(ca.MX(0, 1), *(each.excess for each in limits))
         penalty = self._penalty / price * _PENALISED_LOAD * self._scale.power_mw / base_mw
         variables = ca.vertcat(moves.variables, self._network.variables, excess)

@@ -1,0 +1,174 @@
+"""Preventive N-1: find the pairs of outage and branch that matter, and those beyond help.
+
+The solvers hold only the pairs on the workspace's watchlist. So after each search, all outages are
+screened at its dispatch, and the search is repeated if that changes the list.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..grid.loadflow.outages.study import OutageStudy
+from ..grid.loadflow.outages.watchlist import PairUses
+from ..grid.loadflow.workspace import Workspace
+from ..model.arrays import Bools, Floats, Ints
+from ..model.constraints import WorkingSet
+from ..model.curves import Curves
+from ..model.monitor import Monitor
+from ..model.network import OVERLOAD_TOLERANCE, NetworkProblem, OperatingPoint
+from ..model.opf import AcOptimum
+from ..powerflow.network import GridNetwork
+from ..powerflow.outages.loading import OutageLoading
+from ..solvers.elastic import elastic_price
+from ..solvers.segments import cut_into_segments
+from ..solvers.surrogates import convex_fit
+from .to_solvers import fleet_of, setpoints_of, solve_from_load_flow
+
+# The screening of AC flows is rough, so it must show a clear overload. The check finds the rest.
+_BROKEN_IF_EXACT, _BROKEN_IF_ROUGH = 1 + OVERLOAD_TOLERANCE / 10, 1.002
+# A shadow price above this part of an overload's price comes from an overload elsewhere.
+_SIGN_OF_PENALTY = 0.02
+
+
+def study_of(workspace: Workspace) -> OutageStudy | None:
+    """The outages, if the dispatch is to be secured against any."""
+    return workspace.outages if workspace.options.branch_limits != "ignore" else None
+
+
+def prepare_watchlist(workspace: Workspace, monitor: Monitor) -> None:
+    """Settle the list on convex fits of the costs, which is quick. It may move the load flow."""
+    if (study := study_of(workspace)) is None:
+        return
+    study.watchlist.start_over()
+    fleet, aside = fleet_of(workspace), monitor.aside("outages")
+    convex = fleet._replace(curves=convex_fit(fleet.curves, cut_into_segments(fleet.curves)))
+    options = replace(workspace.options, method="exact")
+    while not monitor.stopped:
+        network = workspace.network()
+        problem = convex.on(network)
+        if _give_up_hopeless(study, network, problem.curves):
+            study.watchlist.is_proved_insecure |= options.losses == "none"
+            continue
+        point = solve_from_load_flow(problem, workspace.units, options, aside)
+        has_changed = revise_watchlist(workspace, network, problem, point)
+        if not network.is_exact and not _move_load_flow(workspace, network, point):
+            break
+        if not has_changed:
+            break
+    monitor.finish_stage("outages", np.nan, None, len(study.watchlist.watched))
+
+
+def revise_watchlist(
+    workspace: Workspace, network: GridNetwork, problem: NetworkProblem, point: OperatingPoint
+) -> bool:
+    """Give up what the search could not secure, or watch what it has missed. True if either."""
+    if (study := study_of(workspace)) is None:
+        return False
+    watchlist = study.watchlist
+    if point.is_overloaded:
+        watchlist.is_proved_insecure |= point.is_overload_unavoidable
+        if len(culprits := _culprits(study, network, problem, point)):
+            watchlist.give_up(culprits)
+            return True
+    broken_from = _BROKEN_IF_EXACT if network.is_exact else _BROKEN_IF_ROUGH
+    return watchlist.watch(study.screen(point.flow.injections, point.flow.voltage), broken_from)
+
+
+def watch_what_the_check_found(workspace: Workspace) -> bool:
+    """After a load flow: whether its outages break a limit that the solvers did not hold."""
+    study = study_of(workspace)
+    return study is not None and study.watchlist.watch(study.check().noteworthy, _BROKEN_IF_EXACT)
+
+
+def revise_by_check(workspace: Workspace, optimum: AcOptimum) -> bool:
+    """`revise_watchlist` for optimised voltages, after the load flow at the `optimum`."""
+    if (study := study_of(workspace)) is None:
+        return False
+    if optimum.violation > 0:
+        watched = study.watchlist.watched
+        if len(worst := _worst(PairUses(watched, study.check().noteworthy.of(watched)))):
+            study.watchlist.give_up(worst)
+            return True
+    return watch_what_the_check_found(workspace)
+
+
+def breaks_watched(workspace: Workspace) -> bool:
+    """Whether the load flow breaks a limit after an outage that the solvers took for kept."""
+    study = study_of(workspace)
+    return study is not None and bool((study.held_overloads() > OVERLOAD_TOLERANCE).any())
+
+
+def _move_load_flow(workspace: Workspace, network: GridNetwork, point: OperatingPoint) -> bool:
+    """So that the next search starts here. Where that diverges, the load flow stays."""
+    before = workspace.outputs()
+    workspace.write(setpoints_of(network, point))
+    if workspace.run_load_flow() or workspace.run_load_flow_from(point.flow.voltage):
+        return True
+    workspace.write(before)
+    workspace.run_load_flow() or workspace.run_load_flow_from(network.start.voltage)
+    return False
+
+
+def _outage_loadings(network: GridNetwork) -> list[tuple[OutageLoading, int]]:
+    """The constraint of the watched pairs and its first inequality; nothing if none is watched."""
+    numbered = zip(network.constraints, network.first_inequalities(), strict=True)
+    return [(one, first) for one, first in numbered if isinstance(one, OutageLoading)]
+
+
+def _culprits(
+    study: OutageStudy, network: GridNetwork, problem: NetworkProblem, point: OperatingPoint
+) -> Ints:
+    """The worst broken pairs; else the one that most hinders the limits of the intact grid."""
+    watched = study.watchlist.watched
+    for loading, first in _outage_loadings(network):
+        own = slice(first, first + len(loading.pair))
+        if len(worst := _worst(PairUses(watched, loading.by_pair(point.flow.loadings.sizes[own])))):
+            return worst
+        of_rows = -np.nan_to_num(point.multipliers[len(network.slack_units) :])
+        size = len(network.inequalities.limit)
+        prices = loading.by_pair(np.bincount(point.working_set.inequalities, of_rows, size)[own])
+        if prices.max() > _SIGN_OF_PENALTY * elastic_price(problem.curves, problem.scale):
+            return watched[[prices.argmax()]]
+    return watched[:0]
+
+
+def _worst(held: PairUses) -> Ints:
+    """Few at a time, since the others may be broken only for the sake of these."""
+    broken = np.flatnonzero(held.uses > 1 + OVERLOAD_TOLERANCE)
+    return held.pairs[broken[np.argsort(-held.uses[broken])][: len(broken) // 4 + 1]]
+
+
+def _give_up_hopeless(study: OutageStudy, network: GridNetwork, curves: Curves) -> bool:
+    """Give up each pair that stays broken even if the dispatch serves that pair alone."""
+    flow, watched = network.start, study.watchlist.watched
+    for loading, first in _outage_loadings(network):
+        broken = np.flatnonzero(flow.loadings.sizes[first : first + len(loading.pair)] > 1)
+        working_set = WorkingSet(first + broken, flow.loadings.directions(first + broken))
+        rows = network.rows(flow, working_set, curved=False)
+        balance, limits = rows.matrix[: rows.balances].sum(axis=0), rows.matrix[rows.balances :]
+        least = _least_values(limits, balance, rows.upper[: rows.balances].sum(), curves)
+        margin = OVERLOAD_TOLERANCE * network.inequalities.rating_mw[first + broken]
+        is_hopeless: Bools = least > rows.upper[rows.balances :] + margin
+        if is_hopeless.any():
+            study.watchlist.give_up(watched[loading.pair[broken[is_hopeless]]])
+            return True
+    return False
+
+
+def _least_values(rows: Floats, balance: Floats, demand_mw: float, curves: Curves) -> Floats:
+    """For each row, a lower bound on row·p with balance·p = demand, within the units' ranges.
+
+    It is the Lagrangian bound at the price of the marginal unit in that row's merit order.
+    """
+    lower, upper = curves.lower, curves.upper
+    merits = np.divide(rows, balance, out=np.full(rows.shape, np.inf), where=balance > 0)
+    order = np.argsort(merits, axis=1)
+    supplied = balance @ lower + np.cumsum(
+        (np.maximum(balance, 0) * (upper - lower))[order], axis=1
+    )
+    marginal = np.minimum((supplied < demand_mw).sum(axis=1), (balance > 0).sum() - 1)
+    prices = np.take_along_axis(merits, order, axis=1)[np.arange(len(rows)), marginal]
+    reduced = rows - prices[:, None] * balance
+    return prices * demand_mw + np.minimum(reduced * lower, reduced * upper).sum(axis=1)
