@@ -27,6 +27,8 @@ from .grid.data.create import set_loss_coefficients as set_loss_coefficients
 from .grid.data.create import set_ramp_limits as set_ramp_limits
 from .grid.data.rules.create_limits import create_group_limit as create_group_limit
 from .grid.data.rules.create_limits import create_interface as create_interface
+from .grid.data.rules.reserves import create_reserve as create_reserve
+from .grid.data.rules.reserves import set_reserve_offer as set_reserve_offer
 from .grid.data.set_branch_limits import set_angle_limits as set_angle_limits
 from .grid.data.set_branch_limits import set_apparent_power_limit as set_apparent_power_limit
 from .model.options import IgamuSettings as IgamuSettings

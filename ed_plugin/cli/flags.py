@@ -76,7 +76,7 @@ class InputFlags:
             "--extension",
             "--extensions",
             metavar="NAME",
-            help="An extension of a MATPOWER case to read: iflims or dcline. Repeatable.",
+            help="An extension of a MATPOWER case to read: reserves, iflims or dcline. Repeatable.",
         ),
     ] = None
 

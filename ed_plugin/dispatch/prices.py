@@ -36,11 +36,12 @@ def price_grid(
 ) -> Pricing:
     """`shadow_prices` has one for each limit of the workspace's enforced kinds."""
     net = workspace.net
-    branches, others = NO_BRANCHES.copy(), []
+    branches, others, by_unit = NO_BRANCHES.copy(), [], {}
     outage_prices = np.zeros(0)
     for kind, readings, own in priced_kinds(workspace, shadow_prices):
         if isinstance(kind, OutageLimits):
             outage_prices = own.per_mw
+        by_unit.update(kind.unit_prices(own))
         if isinstance(kind, BranchLimits):
             branches = _branch_table(kind.labels(), readings, own.per_mw)
         else:
@@ -50,7 +51,9 @@ def price_grid(
     total, energy, delivery, _ = (values[workspace.buses] for values in prices)
     # Kron's losses are in a unit's penalty factor, but not in its bus's price.
     unit_prices = total - energy * (delivery - 1 / penalty_factors)
-    return Pricing(by_bus, branches, constraints, penalty_factors, unit_prices, outage_prices)
+    return Pricing(
+        by_bus, branches, constraints, penalty_factors, unit_prices, outage_prices, by_unit
+    )
 
 
 def priced_kinds(
@@ -64,7 +67,7 @@ def priced_kinds(
         if kind.is_enforced(workspace.options):
             per_mw, per_rating = (column[first : first + count] for column in shadow_prices)
             first += count
-        yield kind, readings, ShadowPrices(per_mw, per_rating)
+        yield kind, readings, kind.settled_prices(p, ShadowPrices(per_mw, per_rating))
 
 
 def _price_table(net: Net, positions: np.ndarray, prices: BusPrices) -> pd.DataFrame:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from ..model.monitor import Monitor, Round, Stage
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
-from ..model.units import Unit, true_costs
+from ..model.units import RESERVE_COLUMNS, Unit, true_costs
 from .contingencies import NO_CONTINGENCIES, with_prices
 from .explain.held_by import held_by, marginal_cost
 from .verdict import Certificate, Proof, judge
 
 _TEXT, _NUMBER = np.zeros(0, object), np.zeros(0)
+_NO_COLUMNS: Mapping[str, Floats] = MappingProxyType({})
 NO_BRANCHES = pd.DataFrame(
     {"et": _TEXT, "element": np.zeros(0, int), "name": _TEXT}
     | dict.fromkeys(("loading_percent", "max_loading_percent", "shadow_price"), _NUMBER)
@@ -42,6 +44,8 @@ class Pricing(NamedTuple):
     unit_prices: Floats
     # By outage, per MW.
     outage_prices: Floats = _NUMBER
+    # Further prices for the table of units.
+    unit_columns: Mapping[str, Floats] = _NO_COLUMNS
 
 
 class ValidatedDispatch(NamedTuple):
@@ -101,6 +105,7 @@ def build_validation(
     units: Sequence[Unit],
     measured: Measurement,
     extra_costs: tuple[Floats | float, float] = (0.0, 0.0),
+    unit_columns: Mapping[str, Floats] = _NO_COLUMNS,
 ) -> Validation:
     """`extra_costs` are those that do not come from a unit's P: by unit, and of no unit."""
     costs = true_costs(units, measured.p_mw) + extra_costs[0]
@@ -112,7 +117,7 @@ def build_validation(
         loss_mw=measured.loss_mw,
         unserved_mw=measured.unserved_mw,
         units=pd.DataFrame(
-            {**_identities(units), "p_mw": measured.p_mw, "cost": costs}, copy=False
+            {**_identities(units), "p_mw": measured.p_mw, "cost": costs, **unit_columns}, copy=False
         ),
         violations=_frame(Violation, measured.violations),
         contingencies=NO_CONTINGENCIES.copy(),
@@ -165,4 +170,8 @@ def _unit_table(found: ValidatedDispatch) -> pd.DataFrame:
         "min_p_mw": np.array([unit.min_p_mw for unit in units], float),
         "max_p_mw": np.array([unit.max_p_mw for unit in units], float),
     }
-    return pd.DataFrame(_identities(units) | columns, copy=False)
+    for name in RESERVE_COLUMNS:
+        columns[name] = (
+            outputs[name].to_numpy(copy=True) if name in outputs else np.zeros(len(p_mw))
+        )
+    return pd.DataFrame({**_identities(units), **columns, **pricing.unit_columns}, copy=False)

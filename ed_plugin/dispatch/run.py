@@ -200,6 +200,8 @@ def check_network(
             workspace = Workspace(net, options, reading)
             find_start(workspace)
             check_capacity(workspace)
+            p = workspace.measured_outputs()
+            workspace.findings += [found for kind in workspace.kinds for found in kind.forecast(p)]
         except InputError as error:
             errors += error.findings
         except DispatchError as error:

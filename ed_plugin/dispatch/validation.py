@@ -19,13 +19,30 @@ def validate_load_flow(workspace: Workspace, planned: Floats | None = None) -> V
     if options.losses == "kron":
         book_kron_losses(workspace)
     check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
-    validation = build_validation(check, workspace.units, measured, priced_extras(workspace))
+    extras, columns = priced_extras(workspace), unit_columns(workspace)
+    validation = build_validation(check, workspace.units, measured, extras, columns)
     if workspace.outages is None:
         return validation
     return replace(validation, contingencies=contingency_table(workspace.net, workspace.outages))
 
 
 def priced_extras(workspace: Workspace) -> tuple[Floats, float]:
-    """The costs of reactive power and DC lines, which count only where they are optimised."""
+    """The costs beside those of the outputs: by unit, and of no unit.
+
+    Those of reactive power and DC lines count only where they are optimised.
+    """
     priced = workspace.other_costs if workspace.options.voltage == "optimize" else []
-    return extra_costs(workspace.net, workspace.layout, workspace.units, priced)
+    by_unit, of_no_unit = extra_costs(workspace.net, workspace.layout, workspace.units, priced)
+    return by_unit + costs_of_variables(workspace), of_no_unit
+
+
+def costs_of_variables(workspace: Workspace) -> Floats | float:
+    """What each unit is paid for the constraints' variables, such as its reserve."""
+    p = workspace.measured_outputs()
+    return sum(kind.unit_costs(p) for kind in workspace.kinds)
+
+
+def unit_columns(workspace: Workspace) -> dict[str, Floats]:
+    """The values of those variables, by the name of their column."""
+    p = workspace.measured_outputs()
+    return {name: own for kind in workspace.kinds for name, own in kind.unit_columns(p).items()}

@@ -29,7 +29,7 @@ def read_net(path: FilePath, *, extensions: Iterable[str] | None = None) -> Net:
     A MATPOWER case keeps its bus numbers, and a `DispatchWarning` names what a net cannot hold.
 
     Args:
-        extensions: Which of MATPOWER's extensions to read: "iflims" and "dcline".
+        extensions: Which of MATPOWER's extensions to read: "reserves", "iflims" and "dcline".
 
     Raises:
         InputError: If the file is missing, damaged, of another kind or larger than 500 MB.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..model.results.schedule import ScheduleResult
 from ..model.results.text import heading
-from ..model.units import label
+from ..model.units import RESERVE_COLUMNS, label
 from .json_values import plain
 
 Columns = dict[str, Any]
@@ -50,7 +50,8 @@ def steps_with_names(result: ScheduleResult, constants: Columns) -> pd.DataFrame
 
 def _steps(result: ScheduleResult) -> Columns:
     columns = {name: column.to_numpy() for name, column in result.steps.items()}
-    for quantity, table in (("p_mw", result.p_mw), ("q_mvar", result.q_mvar)):
+    for quantity in ("p_mw", "q_mvar", *RESERVE_COLUMNS):
+        table = getattr(result, quantity)
         columns |= {heading(quantity, key): column.to_numpy() for key, column in table.items()}
     return columns | _by_element("e_mwh", "storage", result.e_mwh)
 

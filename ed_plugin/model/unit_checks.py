@@ -13,13 +13,15 @@ from ..errors import InputError
 from .curves import Piece
 from .options import is_number
 from .problem import LossCoefficients
-from .units import Interval, Unit
+from .units import Interval, ReserveOffer, Unit
 
 # A fault is a column and what is wrong in it; the caller knows the table and the row.
 Fault = tuple[str, str]
 
 COST_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 FUEL_KEYS = ("from_p_mw", "to_p_mw", *COST_TERMS, "e_eur", "f_per_mw")
+# The columns of a unit table, by the fields of a `ReserveOffer`.
+OFFER_COLUMNS = {name: f"reserve_{name}" for name in ReserveOffer._fields}
 # Real units have a handful; each one costs the solvers memory and time.
 MOST_VALVE_POINTS = 20_000
 
@@ -27,7 +29,18 @@ MOST_VALVE_POINTS = 20_000
 def unit_faults(unit: Unit) -> list[Fault]:
     """Why the unit cannot be dispatched; empty if it can."""
     faults = [*_limit_faults(unit), *ramp_faults(unit), *zone_faults(unit.zones)]
+    if unit.reserve_offer is not None:
+        faults += [(OFFER_COLUMNS[name], text) for name, text in offer_faults(unit.reserve_offer)]
     return faults or [*_cost_faults(unit)]
+
+
+def offer_faults(offer: ReserveOffer) -> Iterator[Fault]:
+    """By the offer's fields."""
+    for name, value in offer._asdict().items():
+        if value < 0:
+            yield name, f"a reserve offer cannot be negative, but is {value:g}"
+        elif name.endswith("eur_per_mw") and value == math.inf:
+            yield name, "the price of a reserve offer must be finite"
 
 
 def zone_faults(zones: Sequence[Interval]) -> Iterator[Fault]:

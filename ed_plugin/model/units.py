@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,26 @@ UNIT_TABLES = ("ext_grid", "gen", "sgen", *CONSUMERS)
 NO_LIMIT_MW = 1e7
 
 Interval = tuple[float, float]
+
+RESERVE_DIRECTIONS = ("up", "down")
+# What results show by unit, in this order of directions.
+RESERVE_COLUMNS = ("reserve_up_mw", "reserve_down_mw")
+RESERVE_PRICE_COLUMNS = ("reserve_up_price", "reserve_down_price")
+
+
+class ReserveOffer(NamedTuple):
+    """What a unit asks for keeping a MW in hand for an hour, and the most that it keeps."""
+
+    up_eur_per_mw: float = 0.0
+    down_eur_per_mw: float = 0.0
+    max_up_mw: float = math.inf
+    max_down_mw: float = math.inf
+
+    @staticmethod
+    def of_cells(cells: Sequence[float]) -> ReserveOffer | None:
+        """The offer in a cell for each field, with NaN where it is empty; None if all are."""
+        given = {name: x for name, x in zip(ReserveOffer._fields, cells) if not math.isnan(x)}
+        return ReserveOffer(**given) if given else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +61,7 @@ class Unit:
     ramp_up_mw_per_h: float = math.inf
     ramp_down_mw_per_h: float = math.inf
     initial_p_mw: float = math.nan
+    reserve_offer: ReserveOffer | None = field(default=None, kw_only=True)
     is_sheddable: bool = False
     mvar_per_mw: float = 0.0
 

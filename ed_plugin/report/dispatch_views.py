@@ -16,7 +16,7 @@ from ..errors import DispatchError
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.summary import format_amount
 from ..model.results.text import shortened
-from ..model.units import label
+from ..model.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label
 
 HEADLINES = {
     "optimal": "Optimal dispatch",
@@ -41,6 +41,10 @@ _HEADINGS = {
     "energy_mwh": "Energy (MWh)",
     "lowest_mw": "Lowest (MW)",
     "highest_mw": "Highest (MW)",
+    "reserve_up_mw": "Reserve up (MW)",
+    "reserve_down_mw": "Reserve down (MW)",
+    "mean_reserve_up_mw": "Mean reserve up (MW)",
+    "mean_reserve_down_mw": "Mean reserve down (MW)",
     "step_cost": "Cost",
     "et": "Element",
 }
@@ -108,6 +112,8 @@ def saving(result: DispatchResult, before: Validation | DispatchError) -> str:
 
 def units_view(units: pd.DataFrame, in_full: bool = False) -> View:
     shown = [*_UNIT_COLUMNS[:-1], *(_MORE_UNIT_COLUMNS if in_full else ()), _UNIT_COLUMNS[-1]]
+    of_reserve = (*RESERVE_COLUMNS, *(RESERVE_PRICE_COLUMNS if in_full else ()))
+    shown[-1:-1] = [name for name in of_reserve if name in units and units[name].any()]
     is_bare_table = (units["et"] == "unit").all()
     if is_bare_table:
         units = units.assign(name=unit_labels(units))

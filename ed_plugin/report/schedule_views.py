@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..model.results.schedule import ScheduleResult
 from ..model.results.summary import format_amount
+from ..model.units import RESERVE_COLUMNS
 from .dispatch_views import View
 
 HEADLINES = {
@@ -35,6 +36,9 @@ def units_view(result: ScheduleResult) -> View:
         "lowest_mw": p_mw.min().to_numpy(),
         "highest_mw": p_mw.max().to_numpy(),
     }
+    for name in RESERVE_COLUMNS:
+        if (held := getattr(result, name)).any(axis=None):
+            columns[f"mean_{name}"] = held.mean().to_numpy()
     return View.of("Units", result.unit_names.reset_index().assign(**columns))
 
 

@@ -18,6 +18,7 @@ from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult
+from ..model.units import RESERVE_COLUMNS
 from .constraint_rows import ConstraintRow, rows_of_result
 
 SUMMARY_COLUMNS = (
@@ -50,6 +51,8 @@ class Outcome:
     certified_bound: float = math.nan
     certified_gap: float = math.nan
     constraints: Sequence[ConstraintRow] = ()
+    # Each of the `RESERVE_COLUMNS` by unit, if reserve is required.
+    reserve: Mapping[str, Mapping[Key, float]] = field(default_factory=dict)
 
     @property
     def is_solved(self) -> bool:
@@ -93,7 +96,17 @@ def outcome_of(
         findings=[finding for finding in result.findings if finding.message != cause],
         certified_bound=nan_for_none(result.certified_bound),
         certified_gap=nan_for_none(result.certified_gap),
+        reserve=reserve_by_unit(keys, result.validation.units),
     )
+
+
+def reserve_by_unit(
+    keys: Sequence[Key], columns: Mapping[str, Floats]
+) -> dict[str, dict[Key, float]]:
+    """From the columns of a validation's units, which has them only if reserve is required."""
+    if not all(name in columns for name in RESERVE_COLUMNS):
+        return {}
+    return {name: dict(zip(keys, columns[name].tolist(), strict=True)) for name in RESERVE_COLUMNS}
 
 
 def with_certificate(outcome: Outcome, certificate: Certificate) -> Outcome:

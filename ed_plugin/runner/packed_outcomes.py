@@ -16,6 +16,7 @@ from ..grid.data.stored_format import Key
 from ..model.arrays import Floats
 from ..model.options import Options
 from ..model.results.text import heading
+from ..model.units import RESERVE_COLUMNS
 from .constraint_rows import packed_rows
 from .outcomes import UNSOLVED, Outcome, summary_columns
 
@@ -36,6 +37,9 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     for name in ("p_mw", "q_mvar"):
         rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
         part[name] = np.array(rows, float).reshape(len(outcomes), len(units))
+    for name in RESERVE_COLUMNS if any(one.reserve for one in outcomes) else ():
+        by_unit = [one.reserve.get(name, {}) for one in outcomes]
+        part[name] = np.array([[own.get(key, 0.0) for key in units] for own in by_unit])
     part["units"] = np.array([json.dumps(key) for key in units], str)
     findings = dict.fromkeys(finding for outcome in outcomes for finding in outcome.findings)
     part["findings"] = np.array([json.dumps(asdict(one), default=int) for one in findings], str)
@@ -64,9 +68,15 @@ def unit_outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw"
     blocks = []
     for part in parts:
         place = {key: i for i, key in enumerate(units_in([part]))}
-        padded = np.pad(np.nan_to_num(part[name]), ((0, 0), (0, 1)))
+        padded = np.pad(np.nan_to_num(part.get(name, 0 * part["p_mw"])), ((0, 0), (0, 1)))
         blocks.append(padded[:, [place.get(key, -1) for key in units]])
     return np.where(np.isin(stacked(parts, "status"), UNSOLVED)[:, None], np.nan, np.vstack(blocks))
+
+
+def reserve_figures(parts: Sequence[Part], units: Sequence[Key]) -> dict[str, Floats]:
+    """Each as `unit_outputs` gives it; none unless some dispatch has held reserve."""
+    held = [name for name in RESERVE_COLUMNS if any(name in part for part in parts)]
+    return {name: unit_outputs(parts, units, name) for name in held}
 
 
 def tidy_table(
@@ -75,12 +85,17 @@ def tidy_table(
     options: Options,
     names_of: Callable[[Key], Sequence[str]],
 ) -> pd.DataFrame:
-    """The summary, each unit's output, and its name in each row if it has one in any."""
+    """The summary, each unit's figures, and its name in each row if it has one in any."""
     units = sorted(units_in(parts))
-    p_mw = pd.DataFrame(unit_outputs(parts, units), index, [heading("p_mw", key) for key in units])
+    by_unit = [
+        pd.DataFrame(values, index, [heading(quantity, key) for key in units])
+        for quantity, values in (
+            {"p_mw": unit_outputs(parts, units)} | reserve_figures(parts, units)
+        ).items()
+    ]
     names = {heading("name", key): by_row for key in units if any(by_row := names_of(key))}
     summary = summary_table(parts, index, options)
-    return pd.concat((summary, p_mw, pd.DataFrame(names, index)), axis=1)
+    return pd.concat((summary, *by_unit, pd.DataFrame(names, index)), axis=1)
 
 
 def findings_in(parts: Sequence[Part]) -> list[Finding]:

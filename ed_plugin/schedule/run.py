@@ -20,13 +20,14 @@ from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.read_and_check import read_and_check
 from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
-from ..model.units import Unit
+from ..model.units import RESERVE_COLUMNS, Unit
 from ..runner.constraint_rows import constraint_table
 from ..runner.inputs import portable, study_options
 from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (
     Part,
     findings_in,
+    reserve_figures,
     stacked,
     summary_table,
     trouble_findings,
@@ -211,6 +212,10 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         pd.MultiIndex.from_tuples(keys, names=["et", "element"]),
     )
     q_mvar = pd.DataFrame(unit_outputs(parts, keys, "q_mvar"), index, columns)
+    reserve = dict.fromkeys(RESERVE_COLUMNS, q_mvar.iloc[:, :0]) | {
+        name: pd.DataFrame(values, index, columns)
+        for name, values in reserve_figures(parts, keys).items()
+    }
     return ScheduleResult(
         status=_status(set(steps["status"])),
         cost=float(steps["cost"].to_numpy().sum()),
@@ -232,6 +237,7 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         unit_names=pd.Series([unit.name for unit in units], columns, object, "name"),
         bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),
         certified_bound=None if math.isnan(certified) else float(certified),
+        **reserve,
     )
 
 

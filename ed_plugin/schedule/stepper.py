@@ -15,6 +15,7 @@ from ..dispatch.explain.violations import violation_findings
 from ..dispatch.security import prepare_watchlist
 from ..dispatch.start import find_start
 from ..dispatch.to_solvers import Fleet, fleet_of, proof_of, setpoints_of, solve_from_load_flow
+from ..dispatch.validation import costs_of_variables, unit_columns
 from ..dispatch.verdict import judge
 from ..errors import ConvergenceError, DispatchError
 from ..grid.constraints.registry import kind_of
@@ -36,7 +37,14 @@ from ..model.units import UNIT_TABLES, Unit, true_costs
 from ..powerflow.curvature_cache import CachedCurvature
 from ..powerflow.network import GridNetwork
 from ..runner.constraint_rows import rows_of_point
-from ..runner.outcomes import Outcome, failure, system_price, try_dispatch, with_certificate
+from ..runner.outcomes import (
+    Outcome,
+    failure,
+    reserve_by_unit,
+    system_price,
+    try_dispatch,
+    with_certificate,
+)
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.sqp.pricing import market_multipliers
 from .carry_over import Range, key_of, write_ranges
@@ -244,7 +252,7 @@ def _outcome(
     workspace: Workspace, model: StepModel, point: OperatingPoint, measured: Measurement
 ) -> Outcome:
     (_, units, network, fleet), layout = model, workspace.layout
-    cost = float(true_costs(units, measured.p_mw).sum())
+    cost = float((true_costs(units, measured.p_mw) + costs_of_variables(workspace)).sum())
     proof = proof_of(workspace, fleet.on(network), point)
     causes = violation_findings(
         measured.broken, units, workspace.options, workspace.enforced_kinds, proof.rules_out_all
@@ -270,6 +278,7 @@ def _outcome(
         lam_p=lam_p,
         vm_pu=vm_pu,
         findings=workspace.warnings(),
+        reserve=reserve_by_unit([*map(key_of, units)], unit_columns(workspace)),
         constraints=list(rows_of_point(workspace, network, point)),
     )
 

@@ -1,4 +1,4 @@
-"""MATPOWER's interface limits and DC lines, in a synthetic case."""
+"""MATPOWER's reserves, interface limits and DC lines, in a synthetic case."""
 
 import json
 
@@ -18,6 +18,7 @@ mpc.branch = [1 2 0.01 0.1 0 0 0 0 0 0 1; 2 3 0 0.1 0 0 0 0 1.01 0 1];
 mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];
 """
 INTERFACES = "mpc.if.map = [4 -2; 9 1];\nmpc.if.lims = [4 -40 Inf];\n"
+ZONES = "mpc.reserves.zones = [1 1; 0 1];\nmpc.reserves.req = [250; 20];\n"
 
 
 def dc_line(p_mw, lowest, highest):
@@ -48,6 +49,29 @@ def test_an_interface_keeps_its_direction_on_a_turned_transformer(read):
     assert (name, figures) == ("IF4", pytest.approx([-40, -40, 20]))
 
 
+@pytest.mark.filterwarnings("error::ed_plugin.DispatchWarning")
+@pytest.mark.parametrize(
+    ("text", "reserve_mw", "cost"),
+    [
+        (f"{ZONES}mpc.reserves.cost = [1; 4];", [200, 50], 1000 + 200 + 200),
+        (f"{ZONES}mpc.reserves.cost = [1 4]; mpc.reserves.qty = [Inf 40];", [210, 40], 1570),
+        ("mpc.reserves.zones = [0 1]; mpc.reserves.req = 9; mpc.reserves.cost = 2;", [0, 9], 1018),
+    ],
+)
+def test_reserves_are_bought_by_zone(read, text, reserve_mw, cost):
+    result = ed.run_dispatch(read(text, "reserves"), losses="none")
+    assert result.units.reserve_up_mw.tolist() == pytest.approx(reserve_mw)
+    assert result.cost == pytest.approx(cost)
+
+
+def test_a_ten_minute_ramp_limits_the_reserve(read):
+    ramps = "0 0 0 0 0 0 0"
+    gens = f"mpc.gen = [1 0 0 9 -9 1 100 1 300 0 {ramps} 120; 3 0 0 9 -9 1 100 1 300 0 {ramps} 0];"
+    net = read(f"{ZONES}mpc.reserves.cost = [1; 4];{gens}", "reserves")
+    units = ed.run_dispatch(net, losses="none").units
+    assert units.reserve_up_mw.tolist() == pytest.approx([120, 130])
+
+
 @pytest.mark.parametrize(("p_mw", "to_mw"), [(10, -8.5), (0, 1), (-8.5, 10)])
 def test_a_dc_line_has_the_setpoint_at_its_from_end(read, p_mw, to_mw):
     net = read(dc_line(p_mw, -20 if p_mw else 0, 20), "dcline")
@@ -73,6 +97,10 @@ def test_a_dc_line_is_optimised_within_its_limits_at_its_cost(read, cost, p_mw):
         ("mpc.if.map = [1 3]; mpc.if.lims = [1 0 1];", "iflims", "if.map row 1: its branch"),
         ("mpc.if.map = [1 1]; mpc.if.lims = [2 0 1];", "iflims", "if.lims row 1: its interface"),
         ("mpc.if.map = [1 1]; mpc.if.lims = [1 2 1];", "iflims", "if.lims row 1: needs a lower"),
+        (ZONES, "reserves", "lacks cost"),
+        (ZONES + "mpc.reserves.cost = 1;", "reserves", "reserves.cost has 1 values"),
+        (ZONES + "mpc.reserves.cost = [1 -1];", "reserves", "reserves.cost row 2"),
+        (ZONES + "mpc.reserves.cost = 1; mpc.reserves.req = 1;", "reserves", "zones has 2 rows"),
         ("mpc.dcline = [1 3 1];", "dcline", "needs at least 17"),
         (dc_line(0, 5, 1), "dcline", "dcline row 1: needs a PMIN"),
         (dc_line(0, 0, 1) + "mpc.dclinecost = [3 0 0 1 1];", "dcline", "dclinecost row 1"),

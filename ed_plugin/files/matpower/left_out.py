@@ -8,7 +8,6 @@ from .case import GRID_FIELDS, MatpowerCase
 from .extensions.registry import EXTENSIONS, Extension
 
 _MEANINGS = {
-    "reserves": "reserve requirements",
     "storage": "storage units",
     "A": "user constraints",
     "N": "user costs",

@@ -16,7 +16,7 @@ _TABLES = (
     *UNIT_TABLES,
     *("line", "trafo", "trafo3w", "impedance", "dcline", "switch", "bus"),
     *("shunt", "ward", "xward", "motor", "poly_cost"),
-    *("interface", "group_limit"),
+    *("interface", "group_limit", "reserve"),
 )
 _TABLE_AND_INDEX = re.compile(rf"({'|'.join(_TABLES).replace('_', ' ')}) ?(\d+)")
 _TOTAL = re.compile(r"((total|system) ?)?(demand|load|last)( p)?( mw)?")
@@ -64,8 +64,7 @@ class Headings:
         self._elements: dict[str, list[tuple[str, int]]] = {}
         for table in filter(net.__contains__, _TABLES):
             for element, name in zip(net[table].index.tolist(), names(net[table]), strict=True):
-                own = _words(name)
-                for spelling in {own, f"{_words(table)} {own}"} if own else ():
+                for spelling in _spellings(table, _words(name), len(net[table]) == 1):
                     self._elements.setdefault(spelling, []).append((table, element))
 
     def knows(self, heading: str) -> bool:
@@ -144,6 +143,8 @@ class Headings:
         return table in self._net and element in self._net[table].index
 
     def _usual_column(self, table: str, element: int) -> str:
+        if table == "reserve":
+            return "p_mw"
         if table not in ("load", "sgen", "gen", "storage"):
             raise CellError(f"does not say which quantity of {table} {element} it gives")
         row = self._net[table].index.get_loc(element)
@@ -161,6 +162,15 @@ class Headings:
                 f"{target.table} {target.element} has no row in poly_cost to take a price"
             )
         return target._replace(table="poly_cost", element=int(rows[0]))
+
+
+def _spellings(table: str, name: str, is_alone: bool) -> set[str]:
+    """What an element goes by. A net's only reserve requirement needs no name."""
+    spellings = {name, f"{_words(table)} {name}"} if name else set()
+    if table != "reserve":
+        return spellings
+    spellings |= {f"{name} reserve", *(("reserve", "reserves") if is_alone else ())}
+    return spellings | {f"{spelling} requirement" for spelling in spellings}
 
 
 def _words(text: str) -> str:

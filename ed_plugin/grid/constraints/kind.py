@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import Finding
 from ...model.arrays import Bools, Complexes, Floats
-from ...model.constraints import Constraint
+from ...model.constraints import Constraint, ShadowPrices
 from ...model.options import Options
 from ...model.results.measurement import Violation
 from ...model.units import Unit
@@ -128,7 +128,7 @@ class ConstraintKind(ABC):
     unit: ClassVar[str] = " MW"
     # Schedules are several times as fast if each kind in the net sets this. It promises that
     # `measure` needs no result tables after a recycled load flow, and that the limits stay as they
-    # are when the net's injections, unit limits and costs change.
+    # are when the net's injections, unit limits and costs change, unless `with_units` follows them.
     supports_recycling: ClassVar[bool] = False
 
     def __init__(self, grid: SolvedGrid) -> None:
@@ -183,6 +183,33 @@ class ConstraintKind(ABC):
     def describe(self, violation: Violation) -> str | None:
         """A broken limit in words, where its label, value and bound do not say enough."""
         return None
+
+    def with_units(self, units: Sequence[Unit]) -> ConstraintKind:
+        """The kind after a profile has changed limits or offers, between recycled load flows."""
+        return self
+
+    def forecast(self, p: Floats) -> Iterable[Finding]:
+        """Warnings of limits that no dispatch with the total of `p` keeps, found with no search."""
+        return ()
+
+    def unit_costs(self, p: Floats) -> Floats | float:
+        """What its variables cost each unit, at their cheapest values beside the injections `p`.
+
+        A net holds only setpoints, so the validation takes no variable from a solver.
+        """
+        return 0.0
+
+    def unit_columns(self, p: Floats) -> dict[str, Floats]:
+        """Those values, as further columns of the table of units."""
+        return {}
+
+    def settled_prices(self, p: Floats, found: ShadowPrices) -> ShadowPrices:
+        """Which shadow prices to report, where the solver's are not the only ones that fit."""
+        return found
+
+    def unit_prices(self, settled: ShadowPrices) -> dict[str, Floats]:
+        """What its variables earn, as further columns of the table of units."""
+        return {}
 
     def forgiven_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
         """For each limit, the largest overload that no load flow counts as a violation."""

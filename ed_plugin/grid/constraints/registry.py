@@ -9,6 +9,7 @@ from .group_limits import GroupLimits
 from .interface_limits import InterfaceLimits
 from .kind import ConstraintKind
 from .outage_limits import OutageLimits
+from .reserves.requirements import Reserves
 
 KINDS: list[type[ConstraintKind]] = [
     BranchLimits,
@@ -16,6 +17,7 @@ KINDS: list[type[ConstraintKind]] = [
     OutageLimits,
     InterfaceLimits,
     GroupLimits,
+    Reserves,
 ]
 
 

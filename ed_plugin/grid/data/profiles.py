@@ -22,7 +22,13 @@ _OPTIONAL = (
     *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "min_vm_pu", "max_vm_pu"),
     *("max_loading_percent", stored_format.RAMP_UP, stored_format.RAMP_DOWN),
     *(stored_format.MAX_S, stored_format.MIN_ANGLE, stored_format.MAX_ANGLE),
+    *stored_format.RESERVE_OFFER,
 )
+_OFFERED = (
+    *("min_p_mw", "max_p_mw", stored_format.RAMP_UP, stored_format.RAMP_DOWN),
+    *stored_format.RESERVE_OFFER,
+)
+_REQUIREMENT = ("reserve", "p_mw")
 _CONSTANT = (
     *("controllable", "slack", "element", stored_format.INITIAL_P, stored_format.VERSION),
     *("soc_percent", "min_e_mwh", "max_e_mwh", "efficiency_percent"),
@@ -44,14 +50,9 @@ class Series(NamedTuple):
 
     @property
     def is_offer(self) -> bool:
-        """Whether it changes only the units' limits or costs."""
-        is_limit = self.column in (
-            "min_p_mw",
-            "max_p_mw",
-            stored_format.RAMP_UP,
-            stored_format.RAMP_DOWN,
-        )
-        return self.table == "poly_cost" or (self.table in UNIT_TABLES and is_limit)
+        """Whether it changes only the units' limits or costs, or the reserve asked of them."""
+        is_units_own = self.table in UNIT_TABLES and self.column in _OFFERED
+        return is_units_own or self.table == "poly_cost" or self[:2] == _REQUIREMENT
 
     def write(self, net: Net, values: Floats) -> None:
         table, is_switch = net[self.table], self.column in SWITCHES
@@ -190,9 +191,11 @@ def _value_faults(name: str, column: str, frame: pd.DataFrame) -> Iterator[Findi
         return
     values, is_switch = _as_numbers(frame), column in SWITCHES
     is_bad = ~np.isin(values, (0, 1)) if is_switch else ~np.isfinite(values)
+    demand = "True or False" if is_switch else "a finite number"
+    if (name, column) == _REQUIREMENT:
+        is_bad, demand = is_bad | (values < 0), f"{demand} from 0"
     for place in np.flatnonzero(is_bad.any(axis=0)):
         first, *others = np.flatnonzero(is_bad[:, place])
-        demand = "True or False" if is_switch else "a finite number"
         more = f" (and in {len(others)} more)" if others else ""
         cell = frame.iloc[:, place].tolist()[first]
         message = f"the profile must be {demand}, not {cell!r}, in step {frame.index[first]}{more}"

@@ -16,8 +16,8 @@ import pandas as pd
 
 from ...errors import Finding, InputError
 from ...model.problem import LossCoefficients
-from ...model.unit_checks import checked_losses
-from ...model.units import UNIT_TABLES
+from ...model.unit_checks import OFFER_COLUMNS, checked_losses
+from ...model.units import UNIT_TABLES, ReserveOffer
 from .columns import BRANCH_TABLES, Net, cells, is_absent, numbers
 
 FORMAT_VERSION = 1
@@ -36,6 +36,8 @@ RAMP_DOWN = "ed_ramp_down_mw_per_h"
 INITIAL_P = "ed_initial_p_mw"
 LOSSES = "ed_loss_coefficients"
 GROUP_WEIGHTS = "ed_group_weights"
+RESERVE_MEMBERS = "ed_reserves"
+RESERVE_OFFER = tuple(f"ed_{column}" for column in OFFER_COLUMNS.values())
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
@@ -50,7 +52,7 @@ INTERFACE_SIGNS = "ed_interface_signs"
 # On dcline.
 MIN_TRANSFER = "ed_min_p_mw"
 
-# On the tables of interfaces and group limits.
+# On the tables of interfaces, group limits and reserves.
 MEMBERS = "ed_members"
 
 # By the column of a unit table that each one stands for.
@@ -59,9 +61,10 @@ UNIT_COLUMNS = {
     "ramp_up_mw_per_h": RAMP_UP,
     "ramp_down_mw_per_h": RAMP_DOWN,
     "initial_p_mw": INITIAL_P,
+    **dict(zip(OFFER_COLUMNS.values(), RESERVE_OFFER, strict=True)),
 }
 
-_TEXT_COLUMNS = (FUELS, ZONES, LOSSES, GROUP_WEIGHTS, INTERFACE_SIGNS)
+_TEXT_COLUMNS = (FUELS, ZONES, LOSSES, GROUP_WEIGHTS, INTERFACE_SIGNS, RESERVE_MEMBERS)
 
 Key = tuple[str, int]
 
@@ -97,6 +100,19 @@ def version_findings(net: Net) -> Iterator[Finding]:
         if VERSION in net[name].columns:
             for index in net[name].index[numbers(net[name], VERSION) > FORMAT_VERSION]:
                 yield Finding(TOO_NEW, name, index, VERSION)
+
+
+def store_offer(table: pd.DataFrame, index: Hashable, offer: ReserveOffer | None) -> None:
+    values = [x if x < np.inf else None for x in offer] if offer else [None] * len(RESERVE_OFFER)
+    store(table, index, dict(zip(RESERVE_OFFER, values, strict=True)))
+
+
+def read_offers(table: pd.DataFrame) -> list[ReserveOffer | None]:
+    """Each row's reserve offer, if it has one."""
+    if not any(column in table.columns for column in RESERVE_OFFER):
+        return [None] * len(table)
+    rows = np.transpose([numbers(table, column) for column in RESERVE_OFFER])
+    return [ReserveOffer.of_cells(row) for row in rows.tolist()]
 
 
 def has_loss_coefficients(net: Net) -> bool:

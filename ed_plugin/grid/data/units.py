@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...errors import Finding, raise_errors
 from ...model.curves import Piece
 from ...model.unit_checks import Fault, parse_zones, unit_faults
-from ...model.units import UNIT_TABLES, Unit
+from ...model.units import UNIT_TABLES, ReserveOffer, Unit
 from . import stored_format
 from .checks import is_live, is_slack
 from .columns import Net, cells, controllable, numbers, shown_names
@@ -43,6 +43,7 @@ class _Row(NamedTuple):
     ramp_up: float
     ramp_down: float
     initial_p_mw: float
+    offer: ReserveOffer | None
 
 
 def units_of_net(net: Net) -> list[Unit]:
@@ -89,6 +90,7 @@ def _rows(net: Net, et: str) -> Iterator[_Row]:
         numbers(table, stored_format.RAMP_UP, math.inf).tolist(),
         numbers(table, stored_format.RAMP_DOWN, math.inf).tolist(),
         numbers(table, stored_format.INITIAL_P).tolist(),
+        stored_format.read_offers(table),
     )
     yield from (row for row in map(_Row._make, zip(*columns, strict=True)) if row.is_unit)
 
@@ -129,7 +131,7 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
     except ValueError as error:
         zones, faults = (), [("prohibited_zones_mw", str(error))]
     ramps = (row.ramp_up, row.ramp_down, row.initial_p_mw)
-    unit = Unit(et, row.element, row.name, lo, hi, costs, zones, *ramps)
+    unit = Unit(et, row.element, row.name, lo, hi, costs, zones, *ramps, reserve_offer=row.offer)
     for column, message in faults + unit_faults(unit):
         findings.append(Finding(message, et, row.element, _STORED_AS.get(column, column)))
     return unit

@@ -62,6 +62,7 @@ class RecyclingWorkspace(Workspace):
         reading, present = read_dispatch_data(self.net), {(u.et, u.element) for u in self.units}
         raise_errors(reading.findings)
         self.units = [unit for unit in reading.units if (unit.et, unit.element) in present]
+        self.kinds = [kind.with_units(self.units) for kind in self.kinds]
 
     def outputs(self) -> Floats:
         if self.recycled is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
+from ..units import RESERVE_COLUMNS
 from .measurement import UNSERVED
 from .summary import Summarised, format_amount, proof_sentence, with_certified_bound
 
@@ -48,7 +49,8 @@ class Validation(Summarised):
         demand_mw: What is consumed, less the infeed that is not dispatched.
         loss_mw: What the branches lose. With `demand_mw` it adds up to the generation.
         unserved_mw: Load in parts of the grid that no slack supplies.
-        units: `et`, `element`, `name`, `p_mw` and `cost` of each unit.
+        units: `et`, `element`, `name`, `p_mw` and `cost` of each unit. Where reserve is required,
+            also `reserve_up_mw` and `reserve_down_mw`, held in the cheapest way.
         violations: `et`, `element`, `quantity`, `value` and `limit` of each broken limit,
             `enforced`: whether it counts against `ok`, and `element_name`.
     """
@@ -101,8 +103,9 @@ class DispatchResult(Summarised):
         demand_mw: What is consumed, less the infeed that is not dispatched.
         loss_mw: What the branches lose. With `demand_mw` it adds up to the generation.
         units: `et`, `element`, `name`, `p_mw`, `cost`, `marginal_cost`, `penalty_factor`,
-            `held_by`, `min_p_mw` and `max_p_mw` of each unit; with `voltage="optimize"` also
-            `vm_pu` and `q_mvar`.
+            `held_by`, `min_p_mw`, `max_p_mw`, `reserve_up_mw` and `reserve_down_mw` of each unit.
+            `voltage="optimize"` adds `vm_pu` and `q_mvar`, and a reserve requirement adds
+            `reserve_up_price` and `reserve_down_price`.
         prices: `lam_p`, its parts `energy`, `loss` and `congestion`, and `bus_name`, by bus.
         branches: `et`, `element`, `name`, `loading_percent`, `max_loading_percent`, and
             `shadow_price`: the saving per hour from one more MW of capacity.
@@ -153,6 +156,7 @@ class DispatchResult(Summarised):
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
         lines = [f"Dispatch: {self.status}", *_totals(self), self.proof, self.validation.verdict]
         shown = ["et", "element", "name", "p_mw", "cost", "marginal_cost", "held_by"]
+        shown += [name for name in RESERVE_COLUMNS if self.units[name].any()]
         return lines, {
             "Units": self.units[shown],
             "Constraints": self.constraints,

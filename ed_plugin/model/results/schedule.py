@@ -32,6 +32,8 @@ class ScheduleResult(Summarised):
             `certified_bound` and `certified_gap`.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
+        reserve_up_mw, reserve_down_mw: The same for the reserve that each unit holds. They have no
+            columns unless reserve is required.
         e_mwh: The energy in each storage at the end of the step.
         lam_p: The price at each bus.
         vm_pu: The voltage at each bus; NaN without AC losses.
@@ -61,6 +63,8 @@ class ScheduleResult(Summarised):
     bus_names: pd.Series = field(default=None, kw_only=True)
     constraints: pd.DataFrame = field(default=None, kw_only=True)
     certified_bound: float | None = field(default=None, kw_only=True)
+    reserve_up_mw: pd.DataFrame = field(default=None, kw_only=True)
+    reserve_down_mw: pd.DataFrame = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:

@@ -11,6 +11,7 @@ from ....model.options import unknown_option
 from ..case import Elements, MatpowerCase
 from .dc_lines import add_dc_lines
 from .interfaces import add_interfaces
+from .reserves import add_reserves
 
 
 class Extension(NamedTuple):
@@ -21,7 +22,9 @@ class Extension(NamedTuple):
     add: Callable[[Net, MatpowerCase, Elements], Iterable[str]]
 
 
+_RESERVE_FIELDS = ("reserves.zones", "reserves.req", "reserves.cost", "reserves.qty")
 EXTENSIONS = {
+    "reserves": Extension("reserve requirements", _RESERVE_FIELDS, add_reserves),
     "iflims": Extension("interface limits", ("if.map", "if.lims"), add_interfaces),
     "dcline": Extension("DC lines", ("dcline", "dclinecost"), add_dc_lines),
 }

@@ -26,8 +26,8 @@ def create_interface(
     Returns the index of the new row of `net.interface`.
     """
     limits = _checked_limits(net, INTERFACES, name, min_p_mw, max_p_mw)
-    triples = _listed(branches, 3, "branches", "[('line', 0, 1), ('trafo', 2, -1)]")
-    members = _checked_members(net, INTERFACES, name, [triple[:2] for triple in triples])
+    triples = listed(branches, 3, "branches", "[('line', 0, 1), ('trafo', 2, -1)]")
+    members = checked_members(net, INTERFACES, name, [triple[:2] for triple in triples])
     for et, element, sign in triples:
         if not is_number(sign) or abs(sign) != 1:
             raise InputError(Finding(f"its sign must be +1 or -1, not {sign!r}", et, element))
@@ -49,21 +49,26 @@ def create_group_limit(
     positive. Returns the index of the new row of `net.group_limit`.
     """
     limits = _checked_limits(net, GROUP_LIMITS, name, min_p_mw, max_p_mw)
-    pairs = _listed(units, 2, "units", "[('gen', 0), ('sgen', 1)]")
-    members = _checked_members(net, GROUP_LIMITS, name, pairs)
+    pairs = listed(units, 2, "units", "[('gen', 0), ('sgen', 1)]")
+    members = checked_members(net, GROUP_LIMITS, name, pairs)
     factors = [1.0] * len(members) if weights is None else _checked_weights(name, members, weights)
     return GROUP_LIMITS.add(net, name, dict(zip(members, factors, strict=True)), limits)
 
 
-def _checked_limits(
-    net: Net, sums: WeightedSums, name: Any, min_p_mw: float | None, max_p_mw: float | None
-) -> dict[str, float]:
+def require_new_name(net: Net, sums: WeightedSums, name: Any) -> None:
     require_net(net)
     if not isinstance(name, str) or not name.strip():
         raise InputError(Finding(f"its name must be a text, not {name!r}", sums.table))
     place = sums.table, repr(name)
     if name in names(sums.rows(net)):
         raise InputError(Finding(f"exists already; change its row of net.{sums.table}", *place))
+
+
+def _checked_limits(
+    net: Net, sums: WeightedSums, name: Any, min_p_mw: float | None, max_p_mw: float | None
+) -> dict[str, float]:
+    require_new_name(net, sums, name)
+    place = sums.table, repr(name)
     limits = given_limits(*place, min_p_mw=min_p_mw, max_p_mw=max_p_mw)
     if not limits:
         raise InputError(Finding("needs a finite min_p_mw or max_p_mw", *place))
@@ -72,7 +77,7 @@ def _checked_limits(
     return limits
 
 
-def _listed(items: Any, width: int, argument: str, example: str) -> list[tuple[Any, ...]]:
+def listed(items: Any, width: int, argument: str, example: str) -> list[tuple[Any, ...]]:
     try:
         rows = [tuple(item) for item in items]
     except TypeError:
@@ -82,7 +87,7 @@ def _listed(items: Any, width: int, argument: str, example: str) -> list[tuple[A
     return rows
 
 
-def _checked_members(
+def checked_members(
     net: Net, sums: WeightedSums, name: str, pairs: Sequence[tuple[Any, ...]]
 ) -> list[Key]:
     if not pairs:

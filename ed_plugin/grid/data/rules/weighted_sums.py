@@ -42,6 +42,7 @@ class WeightedSums:
     table: str
     column: str
     member_tables: tuple[str, ...]
+    limit_columns: tuple[str, ...] = LIMIT_COLUMNS
 
     def rows(self, net: Net) -> pd.DataFrame:
         return net[self.table] if self.table in net else pd.DataFrame()
@@ -70,7 +71,7 @@ class WeightedSums:
         if table.index.dtype.kind not in "iu" or not table.index.is_unique:
             yield Finding("the index must consist of whole numbers, each used once", self.table)
             return
-        yield from text_findings(net, self.table, LIMIT_COLUMNS)
+        yield from text_findings(net, self.table, self.limit_columns)
         lowest, highest = (numbers(table, column) for column in LIMIT_COLUMNS)
         for index in table.index[lowest > highest]:
             yield Finding("is above max_p_mw", self.table, index, "min_p_mw")
@@ -83,7 +84,12 @@ class WeightedSums:
         yield from self._membership_findings(net)
 
     def add(
-        self, net: Net, name: str, weights: Mapping[Key, float], limits: Mapping[str, float]
+        self,
+        net: Net,
+        name: str,
+        weights: Mapping[Key, float],
+        limits: Mapping[str, float],
+        **texts: str,
     ) -> int:
         """Store a sum whose arguments have been checked, and return its index."""
         table, stored = self.rows(net), list(self._stored_weights(net))
@@ -103,7 +109,8 @@ class WeightedSums:
         index = int(table.index.max()) + 1 if len(table) else 0
         columns = {
             "name": pd.Series(name, [index], object),
-            **{column: float(limits.get(column, np.nan)) for column in LIMIT_COLUMNS},
+            **{column: float(limits.get(column, np.nan)) for column in self.limit_columns},
+            **{column: pd.Series(text, [index], object) for column, text in texts.items()},
             MEMBERS: pd.Series(json.dumps({"key": key, "count": len(weights)}), [index], object),
             stored_format.VERSION: float(stored_format.FORMAT_VERSION),
         }

@@ -1,0 +1,1 @@
+"""Reserves, bought together with energy. Start at `market`."""
