@@ -23,7 +23,7 @@ def contingency_table(net: Net, study: OutageStudy) -> pd.DataFrame:
     """The outages that count, and after them those that are left out."""
     left_out = [
         (et, element, name_of(net, et, element), why, np.nan, "", None, "", np.nan, np.nan)
-        for (et, element), why in study.left_out.items()
+        for (et, element), why in study.cases.left_out.items()
     ]
     return pd.DataFrame([*_rows(study), *left_out], columns=list(_TYPES)).astype(_TYPES)
 

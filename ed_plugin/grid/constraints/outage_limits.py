@@ -61,7 +61,7 @@ class OutageLimits(ConstraintKind):
         return self._study.labels
 
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:
-        return self._study.constraint(matrices)
+        return self._study.constraint()
 
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
         """An outage after which the load flow diverges has an infinite loading."""

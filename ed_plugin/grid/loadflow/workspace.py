@@ -290,7 +290,7 @@ class Workspace:
         load_flow = LoadFlow(grid, lambda: self.network(constrained=False).equations, is_plain)
         if self.outages is None:
             self.outages = OutageStudy(load_flow, self.options.nminus1_cases, self.pf_options)
-            self.findings += self.outages.findings()
+            self.findings += self.outages.cases.findings()
         self.outages.move_to(load_flow)
         return grid._replace(outages=self.outages)
 

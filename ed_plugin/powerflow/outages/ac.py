@@ -36,6 +36,11 @@ class AcOutages:
         self._has_zip_loads = matrices.current_share.any() or matrices.impedance_share.any()
         self._admittances: dict[tuple[int, ...], sparse.csr_matrix] = {}
 
+    def flows_mw(self, voltage: Complexes) -> Floats:
+        """What enters each branch at its from-end."""
+        currents = self.matrices.from_admittance @ voltage
+        return (voltage[self.layout.from_bus] * currents.conj()).real * self.layout.base_mva
+
     def uses(self, voltages: Complexes) -> Floats:
         """|L| of each limit, with a column for each row of `voltages`."""
         sizes = np.abs(self._loading_per_voltage @ voltages.T)

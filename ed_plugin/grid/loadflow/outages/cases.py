@@ -2,101 +2,98 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
+from ....errors import Finding, listing
 from ....model.arrays import Floats, Ints
-from ....powerflow.matrices import Layout
 from ....powerflow.outages.outage import Outage
-from ...constraints.kind import SolvedGrid
+from ...constraints.kind import Labels, SolvedGrid
 from ...data.checks import is_live, is_slack
-from ...data.columns import BRANCH_TABLES, Net, numbers
+from ...data.columns import BRANCH_TABLES, TWO_ENDED_TABLES, Net, numbers, shown_names
 from ...data.stored_format import Key
+from .topology import Topology
 
-SPLITS, IS_SLACK, IS_DEAD = "splits the grid", "is a slack", "has no voltage"
+_SPLITS, _IS_SLACK, _IS_DEAD = "splits the grid", "is a slack", "has no voltage"
 
 
-class Topology:
-    """The energised buses and branches. Some buses are only pandapower's, as at an open switch."""
+class Cases:
+    """`keys` are the outages that count, and `left_out` says why the other listed ones do not."""
 
-    def __init__(self, net: Net, layout: Layout) -> None:
-        self._net, self._layout = net, layout
-        self._ends = list(zip(layout.from_bus.tolist(), layout.to_bus.tolist(), strict=True))
-        self._real_buses = set(layout.position(net.bus.index).tolist())
-
-    def branches_of(self, et: str, element: int) -> Ints:
-        """The positions of an element's energised branches: one, or a trafo3w's windings."""
-        table = self._net[et]
-        positions = self._layout.branch_lookup[et][table.index.get_loc(element) :: len(table)]
-        return positions[positions >= 0]
-
-    def without(self, branches: Ints) -> Ints | None:
-        """What to take out of the equations for them; None if that cuts off a bus of the net.
-
-        A bus that only served the element stays tied on, by a branch that carries almost nothing.
-        """
-        ends = [self._ends[k] for k in branches.tolist()]
-        if len(ends) == 1 and self._real_buses.issuperset(ends[0]):
-            return None if frozenset(ends[0]) in self._bridges else branches
-        graph = nx.MultiGraph(self._ends)
-        graph.remove_edges_from(ends)
-        real_ends = self._real_buses.intersection(bus for pair in ends for bus in pair)
-        if real_ends and not real_ends <= nx.node_connected_component(graph, min(real_ends)):
-            return None
-        lost = []
-        for branch, pair in zip(branches.tolist(), ends, strict=True):
-            if nx.has_path(graph, *pair):
-                lost.append(branch)
+    def __init__(self, grid: SolvedGrid, listed: Sequence[Key]) -> None:
+        self.keys: list[Key] = []
+        self.left_out: dict[Key, str] = {}
+        self._lost_branches: dict[Key, Ints] = {}
+        topology = Topology(grid.net, grid.layout)
+        for key in listed:
+            if why := self._take(grid, topology, key):
+                self.left_out[key] = why
             else:
-                graph.add_edge(*pair)
-        return np.array(lost, int)
+                self.keys.append(key)
+        self.labels = _labels(grid.net, self.keys)
+        # For each, whether it takes exactly one branch out of the equations, and nothing else.
+        self.is_one_branch = np.array(
+            [
+                key[0] in TWO_ENDED_TABLES and len(self._lost_branches[key]) == 1
+                for key in self.keys
+            ],
+            bool,
+        )
 
-    @cached_property
-    def _bridges(self) -> set[frozenset[int]]:
-        counts = Counter(map(frozenset, self._ends))
-        bridges = map(frozenset, nx.bridges(nx.Graph(self._ends)))
-        return {pair for pair in bridges if counts[pair] == 1}
+    def outages(self, grid: SolvedGrid, numbers: Ints) -> list[Outage]:
+        """The outages of these `keys`, on the grid as it is now."""
+        spread = _imbalance_spread(grid)
+        return [
+            Outage(self._lost_branches[key], spread=spread)
+            if key in self._lost_branches
+            else _unit_outage(grid, *key)
+            for key in (self.keys[k] for k in numbers.tolist())
+        ]
+
+    def findings(self) -> Iterator[Finding]:
+        for why in dict.fromkeys(self.left_out.values()):
+            names = [
+                f"{et} {element}" for (et, element), own in self.left_out.items() if own == why
+            ]
+            message = f"An outage is left out of N-1 if the element {why}: {listing(names)}."
+            yield Finding(message, severity="warning")
+
+    def _take(self, grid: SolvedGrid, topology: Topology, key: Key) -> str | None:
+        """Note what the outage takes away, or return why it is left out."""
+        et, element = key
+        if et not in BRANCH_TABLES:
+            row = grid.net[et].index.get_loc(element)
+            if _positions(grid, et)[row] < 0:
+                return _IS_DEAD
+            return _IS_SLACK if is_slack(grid.net, et)[row] else None
+        if not len(branches := topology.branches_of(et, element)):
+            return _IS_DEAD
+        if (lost := topology.without(branches)) is None:
+            return _SPLITS
+        self._lost_branches[key] = lost
+        return None
 
 
-def branch_outages(
-    grid: SolvedGrid, keys: Sequence[Key]
-) -> Iterator[tuple[Key, Outage | str, bool]]:
-    """For each branch: its outage or why it is left out, and whether the outage is exactly that."""
-    topology = Topology(grid.net, grid.layout)
-    for key in keys:
-        if key[0] in BRANCH_TABLES:
-            branches = topology.branches_of(*key)
-            lost = topology.without(branches) if len(branches) else None
-            if lost is None:
-                yield key, SPLITS if len(branches) else IS_DEAD, True
-            else:
-                yield key, Outage(lost), len(lost) == len(branches)
+def _labels(net: Net, keys: Sequence[Key]) -> Labels:
+    tables = [et for et, _ in keys]
+    names = {et: dict(zip(net[et].index, shown_names(net[et]), strict=True)) for et in set(tables)}
+    return Labels(tables, [k for _, k in keys], [names[et][element] for et, element in keys])
 
 
-def why_unit_is_left_out(grid: SolvedGrid, et: str, element: int) -> str | None:
-    row = grid.net[et].index.get_loc(element)
-    if _positions(grid, et)[row] < 0:
-        return IS_DEAD
-    return IS_SLACK if is_slack(grid.net, et)[row] else None
-
-
-def unit_outage(grid: SolvedGrid, et: str, element: int) -> Outage:
+def _unit_outage(grid: SolvedGrid, et: str, element: int) -> Outage:
     """The loss of a gen or sgen, at its present reactive power if that is fixed."""
     net, row = grid.net, grid.net[et].index.get_loc(element)
     bus = int(_positions(grid, et)[row])
     unit = next((i for i, u in enumerate(grid.units) if (u.et, u.element) == (et, element)), -1)
-    spread = imbalance_spread(grid, lost_gen=row if et == "gen" else -1)
+    spread = _imbalance_spread(grid, lost_gen=row if et == "gen" else -1)
     if et == "gen":
         return Outage(bus=bus, unit=unit, frees_voltage=_holders(grid, bus) == 1, spread=spread)
     p_mw, q_mvar = net.sgen.loc[element, ["p_mw", "q_mvar"]] * net.sgen.at[element, "scaling"]
     return Outage(bus=bus, unit=unit, fixed_mva=complex(p_mw * (unit < 0), q_mvar), spread=spread)
 
 
-def imbalance_spread(grid: SolvedGrid, lost_gen: int = -1) -> tuple[Ints, Ints, Floats] | None:
+def _imbalance_spread(grid: SolvedGrid, lost_gen: int = -1) -> tuple[Ints, Ints, Floats] | None:
     """Who takes up an outage under a distributed slack: all that have a weight, and are left."""
     if not (grid.load_flow_options["ac"] and grid.load_flow_options["distributed_slack"]):
         return None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ....model.arrays import Floats
+from ....model.arrays import Floats, Ints
 from ....powerflow.branch_loading import BranchEnds
 from ...constraints.branch_limits import branch_labels
 from ...constraints.branch_ratings import (
@@ -16,7 +18,7 @@ from ...constraints.branch_ratings import (
 from ...constraints.kind import SolvedGrid
 from ...constraints.outage_limits import EMERGENCY_PERCENT
 from ...data.columns import BRANCH_TABLES, Net
-from ...data.stored_format import MAX_S, MAX_S_NMINUS1
+from ...data.stored_format import MAX_S, MAX_S_NMINUS1, Key
 
 
 class EmergencyLimits:
@@ -28,6 +30,12 @@ class EmergencyLimits:
         self._max_s_mva = self._either(net, MAX_S_NMINUS1, MAX_S)
         self.labels, self.count = branch_labels(net, self._tables), len(self._shares)
         self.percent = np.where(np.isnan(self._max_s_mva), 100 * self._shares, 100.0)
+
+    def numbers_of(self, keys: Sequence[Key]) -> Ints:
+        """The numbers of these elements; −1 for one that is no branch."""
+        branches = zip(self.labels.et, self.labels.element, strict=True)
+        numbers = {key: number for number, key in enumerate(branches)}
+        return np.array([numbers.get(key, -1) for key in keys], int)
 
     def ends(self, grid: SolvedGrid) -> BranchEnds:
         rated = rated_ends(grid, self._tables, self._shares)
