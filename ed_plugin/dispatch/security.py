@@ -1,4 +1,4 @@
-"""Preventive N-1: find the pairs of outage and branch that matter, and those beyond help.
+"""Preventive N-1: find the pairs of outage and branch that matter, and the outages beyond help.
 
 The solvers hold only the pairs on the workspace's watchlist. So after each search, all outages are
 screened at its dispatch, and the search is repeated if that changes the list.
@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..grid.loadflow.outages.study import OutageStudy
-from ..grid.loadflow.outages.watchlist import PairUses
 from ..grid.loadflow.workspace import Workspace
-from ..model.arrays import Bools, Floats, Ints
+from ..model.arrays import Bools, Floats
 from ..model.constraints import WorkingSet
 from ..model.curves import Curves
 from ..model.monitor import Monitor
@@ -30,6 +29,8 @@ from .to_solvers import fleet_of, setpoints_of, solve_from_load_flow
 _BROKEN_IF_EXACT, _BROKEN_IF_ROUGH = 1 + OVERLOAD_TOLERANCE / 10, 1.002
 # A shadow price above this part of an overload's price comes from an overload elsewhere.
 _SIGN_OF_PENALTY = 0.02
+# The part of the time that is left, for giving outages that were set aside a second chance.
+_TIME_FOR_TRIALS = 0.4
 
 
 def study_of(workspace: Workspace) -> OutageStudy | None:
@@ -41,23 +42,36 @@ def prepare_watchlist(workspace: Workspace, monitor: Monitor) -> None:
     """Settle the list on convex fits of the costs, which is quick. It may move the load flow."""
     if (study := study_of(workspace)) is None:
         return
-    study.watchlist.start_over()
-    fleet, aside = fleet_of(workspace), monitor.aside("outages")
+    watchlist, aside = study.watchlist, monitor.aside("outages")
+    watchlist.start_over()
+    _settle(workspace, study, aside)
+    with aside.share(_TIME_FOR_TRIALS):
+        while not aside.stopped and watchlist.try_again():
+            _settle(workspace, study, aside)
+    watchlist.end_trials()
+    monitor.finish_stage("outages", np.nan, None, len(watchlist.watched))
+
+
+def _settle(workspace: Workspace, study: OutageStudy, monitor: Monitor) -> None:
+    """Search and revise the list in turn, until it stays as it is or an outage fails its trial."""
+    fleet, watchlist = fleet_of(workspace), study.watchlist
     convex = fleet._replace(curves=convex_fit(fleet.curves, cut_into_segments(fleet.curves)))
-    options = replace(workspace.options, method="exact")
-    while not monitor.stopped:
+    options, on_trial = replace(workspace.options, method="exact"), watchlist.on_trial
+    while not monitor.stopped and watchlist.on_trial == on_trial:
         network = workspace.network()
         problem = convex.on(network)
         if _give_up_hopeless(study, network, problem.curves):
-            study.watchlist.is_proved_insecure |= options.losses == "none"
+            watchlist.is_proved_insecure |= options.losses == "none"
             continue
-        point = solve_from_load_flow(problem, workspace.units, options, aside)
+        point = solve_from_load_flow(problem, workspace.units, options, monitor)
         has_changed = revise_watchlist(workspace, network, problem, point)
-        if not network.is_exact and not _move_load_flow(workspace, network, point):
-            break
+        # The next search starts from the load flow, and an overloaded point is no place for that.
+        is_worth_moving = not (network.is_exact or (has_changed and point.is_overloaded))
+        if is_worth_moving and not _move_load_flow(workspace, network, point):
+            return
         if not has_changed:
-            break
-    monitor.finish_stage("outages", np.nan, None, len(study.watchlist.watched))
+            watchlist.on_trial = None
+            return
 
 
 def revise_watchlist(
@@ -69,7 +83,7 @@ def revise_watchlist(
     watchlist = study.watchlist
     if point.is_overloaded:
         watchlist.is_proved_insecure |= point.is_overload_unavoidable
-        if len(culprits := _culprits(study, network, problem, point)):
+        if culprits := _culprits(study, network, problem, point):
             watchlist.give_up(culprits)
             return True
     broken_from = _BROKEN_IF_EXACT if network.is_exact else _BROKEN_IF_ROUGH
@@ -86,12 +100,11 @@ def revise_by_check(workspace: Workspace, optimum: AcOptimum) -> bool:
     """`revise_watchlist` for optimised voltages, after the load flow at the `optimum`."""
     if (study := study_of(workspace)) is None:
         return False
-    if optimum.violation > 0:
-        watched = study.watchlist.watched
-        if len(worst := _worst(PairUses(watched, study.check().noteworthy.of(watched)))):
-            study.watchlist.give_up(worst)
-            return True
-    return watch_what_the_check_found(workspace)
+    if watch_what_the_check_found(workspace):
+        return True
+    worst = _worst(study.held_overloads()) if optimum.violation > 0 else []
+    study.watchlist.give_up(worst)
+    return bool(worst)
 
 
 def breaks_watched(workspace: Workspace) -> bool:
@@ -119,30 +132,33 @@ def _outage_loadings(network: GridNetwork) -> list[tuple[OutageLoading, int]]:
 
 def _culprits(
     study: OutageStudy, network: GridNetwork, problem: NetworkProblem, point: OperatingPoint
-) -> Ints:
-    """The worst broken pairs; else the one that most hinders the limits of the intact grid."""
-    watched = study.watchlist.watched
+) -> list[int]:
+    """The outage on trial; else the worst; else the one that most hinders the other limits."""
+    if study.watchlist.on_trial is not None:
+        return [study.watchlist.on_trial]
     for loading, first in _outage_loadings(network):
-        own = slice(first, first + len(loading.pair))
-        if len(worst := _worst(PairUses(watched, loading.by_pair(point.flow.loadings.sizes[own])))):
+        outage = loading.inequalities.limit
+        own, overloads = slice(first, first + len(outage)), np.zeros(loading.pairs.outage_count)
+        np.maximum.at(overloads, outage, point.flow.loadings.sizes[own] - 1)
+        if worst := _worst(overloads):
             return worst
         of_rows = -np.nan_to_num(point.multipliers[len(network.slack_units) :])
         size = len(network.inequalities.limit)
-        prices = loading.by_pair(np.bincount(point.working_set.inequalities, of_rows, size)[own])
+        prices = np.bincount(point.working_set.inequalities, of_rows, size)[own]
         if prices.max() > _SIGN_OF_PENALTY * elastic_price(problem.curves, problem.scale):
-            return watched[[prices.argmax()]]
-    return watched[:0]
+            return [int(outage[prices.argmax()])]
+    return []
 
 
-def _worst(held: PairUses) -> Ints:
-    """Few at a time, since the others may be broken only for the sake of these."""
-    broken = np.flatnonzero(held.uses > 1 + OVERLOAD_TOLERANCE)
-    return held.pairs[broken[np.argsort(-held.uses[broken])][: len(broken) // 4 + 1]]
+def _worst(overloads: Floats) -> list[int]:
+    """Few of the broken outages at a time, since the others may be broken only for their sake."""
+    broken = np.flatnonzero(overloads > OVERLOAD_TOLERANCE)
+    return list(broken[np.argsort(-overloads[broken])][: len(broken) // 4 + 1].tolist())
 
 
 def _give_up_hopeless(study: OutageStudy, network: GridNetwork, curves: Curves) -> bool:
-    """Give up each pair that stays broken even if the dispatch serves that pair alone."""
-    flow, watched = network.start, study.watchlist.watched
+    """Give up each outage with a pair that stays broken even if the dispatch serves it alone."""
+    flow = network.start
     for loading, first in _outage_loadings(network):
         broken = np.flatnonzero(flow.loadings.sizes[first : first + len(loading.pair)] > 1)
         working_set = WorkingSet(first + broken, flow.loadings.directions(first + broken))
@@ -152,7 +168,8 @@ def _give_up_hopeless(study: OutageStudy, network: GridNetwork, curves: Curves) 
         margin = OVERLOAD_TOLERANCE * network.inequalities.rating_mw[first + broken]
         is_hopeless: Bools = least > rows.upper[rows.balances :] + margin
         if is_hopeless.any():
-            study.watchlist.give_up(watched[loading.pair[broken[is_hopeless]]])
+            outages = loading.inequalities.limit[broken[is_hopeless]]
+            study.watchlist.give_up(outages.tolist(), is_final=True)
             return True
     return False
 

@@ -210,6 +210,19 @@ def test_outages_that_pull_both_ways_leave_one_secured():
     assert sorted(both.contingencies.status) == ["overloads", "secure"]
 
 
+@settings(max_examples=2)
+@given(st.floats(85, 110))
+def test_no_outage_is_given_up_that_could_be_secured_with_the_rest(percent):
+    net = emergency39(percent)
+    table = ed.run_dispatch(net, losses="none", nminus1_cases="all").contingencies
+    assert (table.status == "overloads").any()
+    for row in table.index[table.status == "overloads"][:3]:
+        chosen = table[(table.status == "secure") | (table.index == row)]
+        cases = {et: {"index": own.element} for et, own in chosen.groupby("et")}
+        result = ed.run_dispatch(net, losses="none", nminus1_cases=cases, write=False)
+        assert "No dispatch keeps" in result.findings[-1].message
+
+
 def test_validation_and_ignored_limits_only_list_the_overloads():
     net = ring(emergency=110)
     result = ed.run_dispatch(net, nminus1_cases=LINES, branch_limits="ignore")

@@ -27,7 +27,7 @@ class OutageLimits(ConstraintKind):
     """The work is done by `grid.outages`, which runs load flows of its own."""
 
     noun, family = "outage limit", "branch limit"
-    lead = "Securing all that can be secured leaves"
+    lead = "The dispatch that secures the rest leaves"
     tables = OUTAGE_TABLES
     quantity, unit = "loading_percent_nminus1", "%"
     supports_recycling = True

@@ -55,7 +55,7 @@ class OutageLoading(Constraint):
         """A row is linear in its direction, so that can carry the correction."""
         return rows._replace(directions=rows.directions * self.corrections[rows.inequalities])
 
-    def by_pair(self, values: Floats) -> Floats:
+    def _by_pair(self, values: Floats) -> Floats:
         """The highest of the values of each pair's inequalities."""
         highest = np.full(len(self.pairs.outage), -np.inf)
         np.maximum.at(highest, self.pair, values)
@@ -66,7 +66,7 @@ class OutageLoading(Constraint):
 
         That takes in what only the load flow knows, such as a gen that meets its reactive limit.
         """
-        own = self.by_pair(np.abs(self.own_loadings(p, voltage)))
+        own = self._by_pair(np.abs(self.own_loadings(p, voltage)))
         is_known = (own > 0) & np.isfinite(measured)
         self.corrections = np.divide(measured, own, out=np.ones(len(own)), where=is_known)[
             self.pair

@@ -109,17 +109,18 @@ class OutageStudy:
         )
 
     def held_overloads(self) -> Floats:
-        """By outage, but for the pairs that are set aside."""
-        (pairs, uses), watchlist = self.check().noteworthy, self.watchlist
-        is_held, highest = ~np.isin(pairs, watchlist.set_aside), np.zeros(self._count)
-        np.maximum.at(highest, pairs[is_held] // watchlist.branch_count, uses[is_held])
-        return highest - 1
+        """By outage; NaN for one that is set aside or diverges."""
+        use = self.check().use
+        is_held = np.isfinite(use) & ~np.isin(
+            np.arange(self._count), list(self.watchlist.set_aside)
+        )
+        return np.where(is_held, use - 1, np.nan)
 
     def rough_overloads(self) -> Floats:
         """By pair, after the outages that our own equations can judge."""
         start = self._flows.equations.start
         pairs, uses = self.screen(start.p, start.voltage)
-        return uses[self._is_exact[pairs // self.watchlist.branch_count]] - 1
+        return uses[self._is_exact[self.watchlist.outages_of(pairs)]] - 1
 
     @property
     def _flows(self) -> AcOutages | DcOutages:
