@@ -18,6 +18,7 @@ from .cases import cases
 from .check import check
 from .command import as_command
 from .compare import compare
+from .redispatch import redispatch
 from .run import run
 from .schedule import schedule
 from .validate import validate
@@ -31,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _function in (run, schedule, check, validate, compare, cases):
+for _function in (run, redispatch, schedule, check, validate, compare, cases):
     app.command()(as_command(_function))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import ConvergenceError, Finding, InfeasibleError, InputError
 from .command import Exit
-from .flags import InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
+from .flags import InputFlags, Losses, Outages, PfOptions, Shedding, assignments, outage_cases
 from .sources import Grid, UnitTable, open_source
 from .terminal import Terminal
 
@@ -17,6 +17,7 @@ def check(
     losses: Losses = None,
     pf_option: PfOptions = None,
     nminus1: Outages = None,
+    shedding: Shedding = None,
 ) -> Exit:
     """List everything that is wrong or surprising in the input."""
     terminal.quiet = True  # Here the warnings are the result.
@@ -24,6 +25,7 @@ def check(
         options = {
             "pf_options": assignments("--pf-option", pf_option),
             "nminus1_cases": outage_cases(nminus1),
+            "shedding_eur_per_mw": shedding,
         }
         findings = _findings(open_source(inputs), losses, options)
     except InputError as error:

@@ -23,6 +23,18 @@ Losses = Annotated[
     str | None,
     choice("losses", "Default: kron if the net stores coefficients, none for a table, else ac."),
 ]
+SaveNet = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the dispatched net as pandapower .json.")
+]
+Shedding = Annotated[
+    float | None,
+    Option(
+        "--shedding-eur-per-mw",
+        "--shedding",
+        metavar="PRICE",
+        help="Let load be shed at this price.",
+    ),
+]
 PfOptions = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="An option of runpp, as in enforce_q_lims=true. Repeatable."),
@@ -108,6 +120,7 @@ class SolverFlags:
         bool, Option("--certify", help="Find a lower bound that holds for every AC power flow.")
     ] = Options.certify
     nminus1: Outages = None
+    shedding: Shedding = None
 
     def keywords(self) -> dict[str, Any]:
         """The checked keyword arguments for `run_dispatch`."""
@@ -121,6 +134,7 @@ class SolverFlags:
             "pf_options": assignments("--pf-option", self.pf_option),
             "certify": self.certify,
             "nminus1_cases": outage_cases(self.nminus1),
+            "shedding_eur_per_mw": self.shedding,
         }
         Options(**keywords)
         return keywords

@@ -5,9 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
-
-from typer import Option
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import DispatchError, Finding
 from ..files.atomic_write import write_atomically
@@ -16,7 +14,7 @@ from ..files.nets import write_net
 from ..model.options import Options
 from .command import Exit
 from .destinations import check_destinations
-from .flags import InputFlags, Losses, Method, OutputFlags, SolverFlags
+from .flags import InputFlags, Losses, Method, OutputFlags, SaveNet, SolverFlags
 from .sources import Grid, UnitTable, input_files, open_source, require_grid
 from .terminal import Terminal
 
@@ -36,9 +34,7 @@ def run(
     method: Method = Options.method,
     losses: Losses = None,
     solver: SolverFlags,
-    save_net: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the dispatched net as pandapower .json.")
-    ] = None,
+    save_net: SaveNet = None,
     outputs: OutputFlags,
 ) -> Exit:
     """Find the cheapest dispatch and check it."""
@@ -51,6 +47,18 @@ def run(
             require_grid(source, "--save-net")
         before = _present_state(source, losses, options) if outputs.report else None
         result = source.dispatch(losses, method=method, callback=callback, **options)
+    return deliver(terminal, result, source, before, outputs, save_net)
+
+
+def deliver(
+    terminal: Terminal,
+    result: DispatchResult,
+    source: Grid | UnitTable,
+    before: Validation | DispatchError | None,
+    outputs: OutputFlags,
+    save_net: Path | None,
+) -> Exit:
+    """Write the files that were asked for, and show the result."""
     result = with_every_warning(result, terminal.warnings)
     _write_files(terminal, result, source, before, outputs, save_net)
     _show(terminal, result)
@@ -111,9 +119,9 @@ def _write_files(
 def _show(terminal: Terminal, result: DispatchResult) -> None:
     from ..files.results import result_record
     from ..report.dispatch_views import (
-        HEADLINES,
         View,
         figures,
+        headline,
         outages_view,
         units_view,
         violation_views,
@@ -129,6 +137,6 @@ def _show(terminal: Terminal, result: DispatchResult) -> None:
     # The verdict comes last, so that it stays on the screen after a long table.
     terminal.print_views([units_view(result.units)])
     terminal.print_views([binding, others, outages, listed, broken], _MOST_ROWS)
-    terminal.print(HEADLINES[str(result.status)], status=str(result.status))
+    terminal.print(headline(result), status=str(result.status))
     terminal.print_figures(figures(result))
     terminal.print(result.validation.verdict, result.proof)

@@ -155,6 +155,7 @@ def _show(terminal: Terminal, result: ScheduleResult) -> None:
         HEADLINES,
         constraints_view,
         figures,
+        shed_view,
         trouble_view,
         units_view,
     )
@@ -163,7 +164,8 @@ def _show(terminal: Terminal, result: ScheduleResult) -> None:
         terminal.print_json(schedule_record(result))
         return
     terminal.print_views([units_view(result)])
-    terminal.print_views([constraints_view(result), trouble_view(result)], _MOST_ROWS)
+    views = [shed_view(result), constraints_view(result), trouble_view(result)]
+    terminal.print_views(views, _MOST_ROWS)
     colour = "violated" if result.status == "incomplete" else result.status
     terminal.print(HEADLINES[result.status], status=colour)
     terminal.print_figures(figures(result))

@@ -76,8 +76,7 @@ def solve_at_present_voltages(
     try:
         return _solve(workspace, problem, options, monitor)
     finally:  # Its bounds do not hold once the voltages move.
-        own = monitor.stages[first_stage:]
-        monitor.stages[first_stage:] = [stage._replace(lower_bound=np.nan) for stage in own]
+        monitor.drop_bounds(first_stage)
 
 
 def _solve(

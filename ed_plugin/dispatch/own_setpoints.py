@@ -69,5 +69,5 @@ def keep_own_setpoints(workspace: Workspace, proof: Proof | None, cause: str) ->
     slopes = np.array([marginal_cost(unit, p, proof.scale.tolerance_mw) for unit, p in slacks])
     pricing = price_flow(
         workspace, network, OperatingPoint(network.start.p, network.start, multipliers=slopes)
-    )
+    )._replace(by_position=None)
     return ValidatedDispatch(workspace.units, validate_load_flow(workspace), pricing, proof)

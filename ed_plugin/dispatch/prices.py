@@ -23,7 +23,9 @@ def price_flow(workspace: Workspace, network: GridNetwork, point: OperatingPoint
     """The prices that the point's multipliers give."""
     prices = network.prices(point.flow, point.working_set, point.multipliers)
     shadow_prices = shadow_prices_of(network, point)
-    return price_grid(workspace, prices, shadow_prices, network.penalty_factors(point.flow, prices))
+    penalty_factors = network.penalty_factors(point.flow, prices)
+    pricing = price_grid(workspace, prices, shadow_prices, penalty_factors)
+    return pricing._replace(row_count=len(point.multipliers))
 
 
 def shadow_prices_of(network: Network, point: OperatingPoint) -> ShadowPrices:
@@ -52,7 +54,14 @@ def price_grid(
     # Kron's losses are in a unit's penalty factor, but not in its bus's price.
     unit_prices = total - energy * (delivery - 1 / penalty_factors)
     return Pricing(
-        by_bus, branches, constraints, penalty_factors, unit_prices, outage_prices, by_unit
+        by_bus,
+        branches,
+        constraints,
+        penalty_factors,
+        unit_prices,
+        outage_prices,
+        by_unit,
+        by_position=prices,
     )
 
 

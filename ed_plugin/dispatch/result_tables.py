@@ -18,6 +18,7 @@ from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
 from ..model.units import RESERVE_COLUMNS, Unit, true_costs
+from ..powerflow.network import BusPrices
 from .contingencies import NO_CONTINGENCIES, with_prices
 from .explain.held_by import held_by, marginal_cost
 from .verdict import Certificate, Proof, judge
@@ -46,6 +47,10 @@ class Pricing(NamedTuple):
     outage_prices: Floats = _NUMBER
     # Further prices for the table of units.
     unit_columns: Mapping[str, Floats] = _NO_COLUMNS
+    # The prices by bus position, if they are the multipliers of an optimum on a grid.
+    by_position: BusPrices | None = None
+    # How many balances and limits the model behind them had; None for Ipopt's.
+    row_count: int | None = None
 
 
 class ValidatedDispatch(NamedTuple):

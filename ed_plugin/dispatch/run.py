@@ -15,6 +15,8 @@ from ..errors import (
     warn_about,
 )
 from ..grid.data.columns import Net
+from ..grid.data.remedial.sheddable_loads import with_sheddable_loads
+from ..grid.data.units import Reading
 from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.workspace import Workspace
 from ..model.monitor import Monitor
@@ -28,6 +30,8 @@ from .fixed_voltages import dispatch_at_fixed_voltages
 from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
 from .own_setpoints import cost_to_beat, is_worse, keep_own_setpoints
 from .result_tables import ValidatedDispatch, broken_limits, build_result, with_certificate
+from .shedding.search import Search, search_with_shedding
+from .shedding.tables import with_shed_loads
 from .start import check_capacity, find_start
 from .validation import validate_load_flow
 
@@ -48,6 +52,7 @@ def run_dispatch(
     callback: Callback | None = None,
     certify: bool = False,
     nminus1_cases: str | Mapping[str, Any] | None = None,
+    shedding_eur_per_mw: float | None = None,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
@@ -72,6 +77,7 @@ def run_dispatch(
         certify: Whether to find a lower bound that holds for every AC power flow.
         nminus1_cases: The outages after which every branch must keep its limit: "all" for every
             branch, or as in `pandapower.contingency`, such as `{"line": {"index": [1, 2]}}`.
+        shedding_eur_per_mw: The price at which any fixed load may be reduced, at its power factor.
 
     Raises:
         InputError: With every fault of the net and the options.
@@ -92,19 +98,34 @@ def run_dispatch(
         callback,
         certify,
         checked_cases(nminus1_cases),
+        shedding_eur_per_mw=shedding_eur_per_mw,
     )
     return dispatch(net, options, write)
 
 
 @one_thread()
-def dispatch(net: Net, options: Options, write: bool, within_ramps: bool = True) -> DispatchResult:
-    """Unless `within_ramps`, a certified bound also covers the outputs beyond the ramp limits."""
+def dispatch(
+    net: Net,
+    options: Options,
+    write: bool,
+    within_ramps: bool = True,
+    *,
+    reading: Reading | None = None,
+    search: Search | None = None,
+) -> DispatchResult:
+    """Unless `within_ramps`, a certified bound also covers the outputs beyond the ramp limits.
+
+    A redispatch brings its own `reading` of the units, and its own `search`.
+    """
     if write not in (True, False):
         raise InputError(f"write must be True or False, not {write!r}")
-    workspace = Workspace(net, options)
+    workspace, search = Workspace(net, options, reading), search or no_worse_than_own
     monitor = Monitor(options.time_limit_s, options.callback)
     with leaving_time_to_certify(options, monitor):
-        workspace, found = _no_worse_than_own(net, workspace, monitor)
+        if options.sheds:
+            workspace, found = search_with_shedding(search, net, workspace, monitor)
+        else:
+            workspace, found = search(net, workspace, monitor)
 
     broken = broken_limits(found.validation)
     causes = violation_findings(
@@ -123,6 +144,8 @@ def dispatch(net: Net, options: Options, write: bool, within_ramps: bool = True)
         result = with_certificate(result, certificate, monitor)
     if options.voltage == "optimize":
         result = replace(result, units=with_voltage_columns(workspace, result.units))
+    if options.sheds:
+        result = with_shed_loads(result)
 
     warn_about(result.findings)  # Before writing: warnings may be set to raise.
     if write:
@@ -130,7 +153,7 @@ def dispatch(net: Net, options: Options, write: bool, within_ramps: bool = True)
     return result
 
 
-def _no_worse_than_own(
+def no_worse_than_own(
     net: Net, workspace: Workspace, monitor: Monitor
 ) -> tuple[Workspace, ValidatedDispatch]:
     """The search's dispatch or the net's own, with the workspace that holds it.
@@ -152,7 +175,7 @@ def _no_worse_than_own(
         if cost is None or not is_worse(found, cost):
             return workspace, found
         proof = found.proof
-    untouched = Workspace(net, options)
+    untouched = workspace.afresh(net)
     return untouched, keep_own_setpoints(untouched, proof, cause)
 
 
@@ -188,15 +211,26 @@ def check_network(
     voltage: str = "fixed",
     pf_options: Mapping[str, Any] | None = None,
     nminus1_cases: str | Mapping[str, Any] | None = None,
+    shedding_eur_per_mw: float | None = None,
 ) -> list[Finding]:
-    """Every finding about the net, errors first, without dispatching or changing it."""
-    cases = checked_cases(nminus1_cases)
-    options = Options(losses=losses, voltage=voltage, pf_options=pf_options, nminus1_cases=cases)
+    """Every finding about the net, errors first, without dispatching or changing it.
+
+    With `shedding_eur_per_mw`, a shortage that shedding can make up for is no error.
+    """
+    options = Options(
+        losses=losses,
+        voltage=voltage,
+        pf_options=pf_options,
+        nminus1_cases=checked_cases(nminus1_cases),
+        shedding_eur_per_mw=shedding_eur_per_mw,
+    )
     reading = read_and_check(net, options)
     findings, workspace = reading.findings, None
     if all(finding.severity == "warning" for finding in findings):
         errors: list[Finding] = []
         try:
+            if options.sheds:
+                reading = with_sheddable_loads(net, reading, options)
             workspace = Workspace(net, options, reading)
             find_start(workspace)
             check_capacity(workspace)

@@ -8,10 +8,10 @@ from ..model.arrays import Floats
 from ..model.curves import Curves
 from ..model.monitor import Monitor
 from ..model.options import Options
-from ..model.problem import typical_scale
 from ..solvers.segments import cut_into_segments
 from ..solvers.surrogates import by_capacity, convex_fit
-from .to_solvers import Fleet, fleet_of, solve_from_load_flow
+from .explain.infeasible import SHEDDING_HINT
+from .to_solvers import Fleet, fleet_of, scale_of, solve_from_load_flow
 
 _LARGE_GRID_BUSES = 1000
 
@@ -31,6 +31,8 @@ def find_start(workspace: Workspace) -> None:
     remedy = 'losses="none" gives a dispatch without voltages.'
     if workspace.options.voltage == "fixed":
         remedy = f'Optimising the voltages (voltage="optimize") may find a solution, and {remedy}'
+    if not workspace.options.sheds:
+        remedy += f" {SHEDDING_HINT}"
     raise ConvergenceError(
         "The AC load flow converges neither at the net's setpoints, nor with the load spread over "
         "the units, nor at the cheapest lossless dispatch. The grid cannot carry this load at "
@@ -56,6 +58,7 @@ def dispatch_lossless(workspace: Workspace, spread: bool) -> Floats:
 
 def _solve_convex(workspace: Workspace, fleet: Fleet, curves: Curves, constrained: bool) -> Floats:
     network = workspace.network(constrained)
-    fleet = fleet._replace(curves=curves, scale=typical_scale(curves, fleet.scale.power_mw))
+    scale = scale_of(workspace.units, curves, fleet.scale.power_mw)
+    fleet = fleet._replace(curves=curves, scale=scale)
     point = solve_from_load_flow(fleet.on(network), workspace.units, Options(), Monitor())
     return point.planned_injections

@@ -15,8 +15,9 @@ from ..model.monitor import Monitor
 from ..model.network import Network, NetworkProblem, OperatingPoint
 from ..model.options import Options
 from ..model.problem import Scale, typical_scale
-from ..model.units import NO_LIMIT_MW, Unit, build_curves, unlimited_mw
+from ..model.units import NO_LIMIT_MW, Unit, build_curves, sheddable, unlimited_mw
 from ..solvers.network_search import NetworkSearch
+from ..solvers.segments import cut_into_segments
 from .explain.infeasible import explained
 from .verdict import Proof
 
@@ -39,8 +40,20 @@ def fleet_of(workspace: Workspace, trade_mw: float = 0.0) -> Fleet:
     """DC lines may move `trade_mw` more than the last load flow asked of the units."""
     unlimited = unlimited_mw(workspace.units, workspace.turnover_mw + min(trade_mw, NO_LIMIT_MW))
     curves = build_curves(workspace.units, unlimited)
-    scale = typical_scale(curves, workspace.gross_load_mw)
+    scale = scale_of(workspace.units, curves, workspace.gross_load_mw)
     return Fleet(curves, scale, unlimited, residual_mw(workspace))
+
+
+def scale_of(units: Sequence[Unit], curves: Curves, power_mw: float) -> Scale:
+    """The price of shedding is no typical one. Sheddable loads are the last of the units."""
+    first = curves.first[: len(units) - sheddable(units).sum() + 1]
+    return typical_scale(Curves(curves.pieces[: first[-1]], first), power_mw)
+
+
+def has_convex_costs(units: Sequence[Unit]) -> bool:
+    if not units:
+        return True
+    return bool(cut_into_segments(build_curves(units, NO_LIMIT_MW)).is_convex_quadratic.all())
 
 
 def solve_from_load_flow(

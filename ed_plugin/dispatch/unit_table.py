@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import compress
 from typing import Any, NoReturn
 
@@ -18,7 +19,7 @@ from ..grid.data.columns import flags
 from ..model.arrays import Floats
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, is_number, reject_unknown
-from ..model.problem import LossCoefficients, Problem, single_balance, tangent, typical_scale
+from ..model.problem import LossCoefficients, Problem, single_balance, tangent
 from ..model.results.dispatch import DispatchResult
 from ..model.results.measurement import Measurement, Violation, unit_violations
 from ..model.unit_checks import checked_losses
@@ -34,6 +35,8 @@ from .result_tables import (
     build_result,
     build_validation,
 )
+from .shedding.demand import shed_demand_as_unit, with_lossless_unit, with_shed_demand
+from .to_solvers import scale_of
 from .verdict import Proof
 
 
@@ -49,6 +52,7 @@ def dispatch_units(
     time_limit_s: float | None = 60,
     settings: IgamuSettings | None = None,
     callback: Callback | None = None,
+    shedding_eur_per_mw: float | None = None,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest outputs of a table's units that meet one demand, with no network.
@@ -71,6 +75,7 @@ def dispatch_units(
         time_limit_s=time_limit_s,
         settings=settings,
         callback=callback,
+        shedding_eur_per_mw=shedding_eur_per_mw,
     )
     return dispatch_table(as_unit_table(table), demand_mw, options, loss_coefficients)
 
@@ -81,13 +86,24 @@ def dispatch_table(
     """Dispatch a clean unit table."""
     if not is_number(demand_mw):
         raise InputError(f"demand_mw must be a finite number, not {demand_mw!r}")
+    if options.shedding_eur_per_mw is not None and not options.proves:
+        # A published method ends only near its optimum, and would shed a trifle for no reason.
+        with suppress(InfeasibleError):
+            whole = replace(options, shedding_eur_per_mw=None)
+            result = dispatch_table(table, demand_mw, whole, loss_coefficients)
+            if result.prices["lam_p"].iloc[0] <= options.shedding_eur_per_mw:
+                return replace(result, options=options.for_the_record())
     units, demand_mw = units_from_table(table), float(demand_mw)
-    losses, sign = _losses(len(units), options, loss_coefficients), signs(units)
+    losses = _losses(len(units), options, loss_coefficients)
+    if options.shedding_eur_per_mw is not None:
+        units = [*units, shed_demand_as_unit(demand_mw, options.shedding_eur_per_mw)]
+        losses = losses and with_lossless_unit(losses)
+    sign = signs(units)
     monitor = Monitor(options.time_limit_s, options.callback)
     unlimited = unlimited_mw(units, demand_mw)
     curves = build_curves(units, unlimited)
     rows = single_balance(len(units), demand_mw, losses and losses.by_injection(sign))
-    problem = Problem(curves, rows, typical_scale(curves, demand_mw))
+    problem = Problem(curves, rows, scale_of(units, curves, demand_mw))
     with _naming_stopped_units(table, units), explained(units):
         solution = solve(problem, options, monitor)
     require_bounded(units, solution.p, unlimited)
@@ -99,7 +115,8 @@ def dispatch_table(
     pricing = _pricing(solution.multipliers[0], 1 / tangent(rows, solution.p).matrix[0])
     proof = Proof(solution.lower_bound, "global", problem.scale)
     found = ValidatedDispatch(units, build_validation("balance", units, measured), pricing, proof)
-    return build_result(found, options, monitor, findings)
+    result = build_result(found, options, monitor, findings)
+    return with_shed_demand(result) if options.sheds else result
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..model.results.dispatch import DispatchResult, Validation
+from ..model.results.dispatch import COST, DispatchResult, Validation
 from ..model.results.schedule import ScheduleResult
 from .atomic_write import replacing, write_atomically
 from .decoding import FilePath, as_path
@@ -100,7 +100,11 @@ def validation_record(validation: Validation) -> dict[str, Any]:
 
 def totals(result: DispatchResult) -> dict[str, Any]:
     shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "demand_mw", "loss_mw")
-    return {name: getattr(result, name) for name in (*shown, *_certified(result))}
+    shed = ["shed_mw"] if result.options.get("shedding_eur_per_mw") else []
+    objective = [] if result.objective == COST else ["objective"]
+    return {
+        name: getattr(result, name) for name in (*shown, *objective, *shed, *_certified(result))
+    }
 
 
 def versions() -> dict[str, str]:

@@ -53,6 +53,7 @@ def _steps(result: ScheduleResult) -> Columns:
     for quantity in ("p_mw", "q_mvar", *RESERVE_COLUMNS):
         table = getattr(result, quantity)
         columns |= {heading(quantity, key): column.to_numpy() for key, column in table.items()}
+    columns |= _by_element("shed_mw", "load", result.shed_mw)
     return columns | _by_element("e_mwh", "storage", result.e_mwh)
 
 

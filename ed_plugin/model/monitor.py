@@ -121,6 +121,11 @@ class Monitor:
         self.stages.append(Stage(name, cost, bound, now - self._stage_started, int(evaluations)))
         self._stage_started = now
 
+    def drop_bounds(self, first_stage: int = 0) -> None:
+        """Forget the bounds of the stages from this one on, which were for a narrower problem."""
+        own = self.stages[first_stage:]
+        self.stages[first_stage:] = [stage._replace(lower_bound=math.nan) for stage in own]
+
     def share(self, fraction: float) -> AbstractContextManager[None]:
         """Let the enclosed search use only this part of the time that is left."""
         return self.until(min(self.deadline, clock() + fraction * self.remaining_s))

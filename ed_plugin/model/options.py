@@ -142,6 +142,7 @@ class Options:
     callback: Callback | None = None
     certify: bool = False
     nminus1_cases: OutageCases = None
+    shedding_eur_per_mw: float | None = None
 
     def __post_init__(self) -> None:
         raise_errors(unmet_demands(self, self._demands()))
@@ -160,6 +161,10 @@ class Options:
         """Whether the method goes on to a bound, unlike the published ones."""
         return self.method in ("igamu", "exact")
 
+    @property
+    def sheds(self) -> bool:
+        return self.shedding_eur_per_mw is not None
+
     def skipping_igamu(self) -> Options:
         """The options for a further search, in which the default method does not evolve again."""
         return replace(self, method="exact") if self.proves else self
@@ -171,7 +176,7 @@ class Options:
         return record | {"pf_options": dict(self.pf_options) if self.pf_options else None}
 
     def _demands(self) -> Demands:
-        limit = self.time_limit_s
+        limit, shedding = self.time_limit_s, self.shedding_eur_per_mw
         return {
             name: (getattr(self, name) in choices, "one of " + ", ".join(map(repr, choices)))
             for name, choices in CHOICES.items()
@@ -186,6 +191,10 @@ class Options:
             "pf_options": (isinstance(self.pf_options, Mapping | None), "a dict"),
             "callback": (self.callback is None or callable(self.callback), "a function"),
             "certify": (isinstance(self.certify, bool), "True or False"),
+            "shedding_eur_per_mw": (
+                shedding is None or (is_number(shedding) and shedding > 0),
+                "a positive number, or None for no shedding",
+            ),
         }
 
 

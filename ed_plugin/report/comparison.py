@@ -8,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..model.results.dispatch import DispatchResult, Validation
+from ..model.units import sheddable
 from .dispatch_views import View, unit_labels
 
 
@@ -20,6 +21,7 @@ def comparison_views(
             "run": label,
             "status": str(result.status),
             "cost": result.cost,
+            "shed_mw": result.shed_mw or float("nan"),
             "loss_mw": result.loss_mw,
             "gap": float("nan") if result.gap is None else result.gap,
             "certified_gap": float("nan") if result.certified_gap is None else result.certified_gap,
@@ -44,7 +46,9 @@ def comparison_views(
 
 
 def _outputs(results: Mapping[str, DispatchResult]) -> View:
-    units = next(iter(results.values())).units
+    # Each run may shed other loads, whose rows come last.
+    first = next(iter(results.values()))
+    units = first.units[~sheddable(first._units)]
     outputs = {f"run {k}": result.units["p_mw"] for k, result in enumerate(results.values())}
     view = View.of(
         "Output (MW)", pd.DataFrame({"unit": unit_labels(units), **outputs}, units.index)

@@ -14,13 +14,13 @@ from ..grid.data.columns import Net, require_net
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.schedule import ScheduleResult
 from .dispatch_views import (
-    HEADLINES,
     View,
     by_loading,
+    comparison,
     figures,
+    headline,
     outages_view,
     prices_view,
-    saving,
     units_view,
     violation_views,
 )
@@ -84,11 +84,11 @@ def dispatch_page(
         result.options,
         subject=subject,
         status=str(result.status),
-        headline=HEADLINES[str(result.status)],
+        headline=headline(result),
         verdicts=[result.validation.verdict, result.proof],
         figures=figures(result),
         broken=broken,
-        comparison=before and saving(result, before),
+        comparison=comparison(result, before),
         warnings=result.findings,
         pictures=list(_pictures(result, net)),
         tables=tables,

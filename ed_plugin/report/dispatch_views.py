@@ -13,19 +13,22 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DispatchError
-from ..model.results.dispatch import DispatchResult, Validation
+from ..model.results.dispatch import COST, DispatchResult, Validation, cost_figure
 from ..model.results.summary import format_amount
 from ..model.results.text import shortened
-from ..model.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label
+from ..model.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label, signs
 
-HEADLINES = {
-    "optimal": "Optimal dispatch",
-    "feasible": "Feasible dispatch, not proved optimal",
-    "violated": "This dispatch breaks limits",
+_HEADLINES = {
+    "optimal": "Optimal {}",
+    "feasible": "Feasible {}, not proved optimal",
+    "violated": "This {} breaks limits",
 }
 
 _HEADINGS = {
     "p_mw": "P (MW)",
+    "before_p_mw": "Before (MW)",
+    "change_mw": "Change (MW)",
+    "shed_mw": "Shed (MW)",
     "q_mvar": "Q (Mvar)",
     "vm_pu": "V (pu)",
     "min_p_mw": "Min (MW)",
@@ -57,7 +60,10 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("gap", "certified_gap"), "{:.1e}".format),
 }
 _LONGEST_NAME = 200
-_UNIT_COLUMNS = ("et", "name", "p_mw", "q_mvar", "vm_pu", "cost", "marginal_cost", "held_by")
+_UNIT_COLUMNS = (
+    *("et", "name", "before_p_mw", "p_mw", "change_mw", "shed_mw", "q_mvar", "vm_pu"),
+    *("cost", "marginal_cost", "held_by"),
+)
 _MORE_UNIT_COLUMNS = ("min_p_mw", "max_p_mw", "penalty_factor")
 
 
@@ -88,13 +94,30 @@ class View:
         )
 
 
+def headline(result: DispatchResult) -> str:
+    return _HEADLINES[str(result.status)].format(result._noun)
+
+
 def figures(of: DispatchResult | Validation) -> dict[str, str]:
     """The totals, by their captions."""
+    caption, cost = cost_figure(of)
     return {
-        "Cost": f"{format_amount(of.cost)} per hour",
+        caption: cost,
         "Demand": f"{format_amount(of.demand_mw)} MW",
         "Losses": f"{format_amount(of.loss_mw)} MW",
+        **({"Shed": f"{format_amount(of.shed_mw)} MW"} if of.shed_mw else {}),
     }
+
+
+def comparison(result: DispatchResult, before: Validation | DispatchError | None) -> str | None:
+    """A redispatch's cost is that of its change, so only the outputs can be compared."""
+    if result.objective == COST:
+        return None if before is None else saving(result, before)
+    moves = result.units["change_mw"].to_numpy() * signs(result._units)
+    if not moves.any():
+        return "No unit changes its output."
+    up, down = (format_amount(abs(part.sum())) for part in (moves[moves > 0], moves[moves < 0]))
+    return f"The changes feed in {up} MW more at some units, and {down} MW less at others."
 
 
 def saving(result: DispatchResult, before: Validation | DispatchError) -> str:

@@ -12,6 +12,7 @@ from .schedule_views import (
     buses_view,
     constraints_view,
     figures,
+    shed_view,
     steps_view,
     trouble_view,
     units_view,
@@ -42,6 +43,7 @@ def schedule_page(result: ScheduleResult, subject: str, command: str | None = No
         pictures=pictures,
         tables=[
             units_view(result),
+            shed_view(result),
             constraints_view(result),
             buses_view(result),
             steps_view(result),

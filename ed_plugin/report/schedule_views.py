@@ -62,7 +62,18 @@ def constraints_view(result: ScheduleResult) -> View:
 
 def steps_view(result: ScheduleResult) -> View:
     steps = _labelled(result).rename(columns={"cost": "step_cost"})
-    return View.of("Steps", steps[["step", "status", "step_cost", "demand_mw", "loss_mw", "price"]])
+    shown = ["step", "status", "step_cost", "demand_mw", "shed_mw", "loss_mw", "price"]
+    return View.of("Steps", steps.filter(shown))
+
+
+def shed_view(result: ScheduleResult) -> View:
+    shed_mw = result.shed_mw
+    columns = {
+        "element": shed_mw.columns,
+        "energy_mwh": shed_mw.sum().to_numpy() * result.step_h,
+        "highest_mw": shed_mw.max().to_numpy(),
+    }
+    return View.of("Shed load", pd.DataFrame({"et": "load", **columns}))
 
 
 def trouble_view(result: ScheduleResult) -> View:

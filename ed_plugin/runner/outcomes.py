@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult
-from ..model.units import RESERVE_COLUMNS
+from ..model.units import RESERVE_COLUMNS, Unit
 from .constraint_rows import ConstraintRow, rows_of_result
 
 SUMMARY_COLUMNS = (
@@ -53,14 +54,28 @@ class Outcome:
     constraints: Sequence[ConstraintRow] = ()
     # Each of the `RESERVE_COLUMNS` by unit, if reserve is required.
     reserve: Mapping[str, Mapping[Key, float]] = field(default_factory=dict)
+    # The MW of each load that is shed. Such a load has no entry in `p_mw`.
+    shed: Mapping[int, float] = field(default_factory=dict)
+    shed_mw: float = math.nan
 
     @property
     def is_solved(self) -> bool:
         return self.status not in UNSOLVED
 
 
-def summary_columns(certify: bool) -> tuple[str, ...]:
-    return SUMMARY_COLUMNS + (CERTIFIED_COLUMNS if certify else ())
+def summary_columns(certify: bool, sheds: bool) -> tuple[str, ...]:
+    return SUMMARY_COLUMNS + (CERTIFIED_COLUMNS if certify else ()) + ("shed_mw",) * sheds
+
+
+def outputs_of(units: Sequence[Unit], p_mw: Floats) -> dict[str, Any]:
+    """The fields `p_mw` and `shed` of an outcome."""
+    outputs, shed = {}, {}
+    for unit, p in zip(units, p_mw.tolist(), strict=True):
+        if not unit.is_sheddable:
+            outputs[unit.et, unit.element] = p
+        elif p < unit.max_p_mw:
+            shed[unit.element] = unit.max_p_mw - p
+    return {"p_mw": outputs, "shed": shed}
 
 
 def nan_for_none(value: float | None) -> float:
@@ -89,7 +104,8 @@ def outcome_of(
         price=system_price(result.prices["energy"].to_numpy()),
         cause=cause,
         bound_scope=result.bound_scope or "",
-        p_mw=dict(zip(keys, units["p_mw"].tolist(), strict=True)),
+        **outputs_of(result._units, units["p_mw"].to_numpy()),
+        shed_mw=result.shed_mw,
         q_mvar=dict(zip(keys, q_mvar, strict=False)),
         lam_p=result.prices["lam_p"].to_numpy(),
         vm_pu=vm_pu,

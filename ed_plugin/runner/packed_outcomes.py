@@ -32,7 +32,7 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     units = list(dict.fromkeys(key for outcome in outcomes for key in outcome.p_mw))
     part = {
         name: np.array([getattr(outcome, name) for outcome in outcomes])
-        for name in (*summary_columns(certify=True), "bound_scope")
+        for name in (*summary_columns(certify=True, sheds=True), "bound_scope")
     }
     for name in ("p_mw", "q_mvar"):
         rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
@@ -41,6 +41,10 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
         by_unit = [one.reserve.get(name, {}) for one in outcomes]
         part[name] = np.array([[own.get(key, 0.0) for key in units] for own in by_unit])
     part["units"] = np.array([json.dumps(key) for key in units], str)
+    loads = sorted({load for outcome in outcomes for load in outcome.shed})
+    rows = [[outcome.shed.get(load, 0.0) for load in loads] for outcome in outcomes]
+    part["shed_loads"] = np.array(loads, np.int64)
+    part["shed"] = np.array(rows, float).reshape(len(outcomes), len(loads))
     findings = dict.fromkeys(finding for outcome in outcomes for finding in outcome.findings)
     part["findings"] = np.array([json.dumps(asdict(one), default=int) for one in findings], str)
     for name in ("lam_p", "vm_pu") if buses else ():
@@ -54,7 +58,7 @@ def stacked(parts: Iterable[Part], name: str) -> np.ndarray:
 
 
 def summary_table(parts: Sequence[Part], index: pd.Index, options: Options) -> pd.DataFrame:
-    columns = summary_columns(options.certify)
+    columns = summary_columns(options.certify, options.sheds)
     return pd.DataFrame({name: stacked(parts, name) for name in columns}, index)
 
 
@@ -79,6 +83,16 @@ def reserve_figures(parts: Sequence[Part], units: Sequence[Key]) -> dict[str, Fl
     return {name: unit_outputs(parts, units, name) for name in held}
 
 
+def shed_table(parts: Sequence[Part], index: pd.Index, options: Options) -> pd.DataFrame:
+    """The MW of each load that is shed in any dispatch; NaN where there is no dispatch."""
+    if not options.sheds:
+        return pd.DataFrame(index=index, columns=pd.Index([], np.int64, name="load"), dtype=float)
+    blocks = [pd.DataFrame(part["shed"], columns=part["shed_loads"]) for part in parts]
+    table = pd.concat(blocks).fillna(0.0).set_axis(index).sort_index(axis=1)
+    table.iloc[np.isin(stacked(parts, "status"), UNSOLVED)] = np.nan
+    return table.rename_axis(columns="load")
+
+
 def tidy_table(
     parts: Sequence[Part],
     index: pd.Index,
@@ -95,7 +109,9 @@ def tidy_table(
     ]
     names = {heading("name", key): by_row for key in units if any(by_row := names_of(key))}
     summary = summary_table(parts, index, options)
-    return pd.concat((summary, *by_unit, pd.DataFrame(names, index)), axis=1)
+    shed_mw = shed_table(parts, index, options)
+    shed_mw.columns = [heading("shed_mw", ("load", load)) for load in shed_mw.columns]
+    return pd.concat((summary, *by_unit, shed_mw, pd.DataFrame(names, index)), axis=1)
 
 
 def findings_in(parts: Sequence[Part]) -> list[Finding]:

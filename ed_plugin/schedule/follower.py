@@ -71,7 +71,8 @@ class Follower:
             if options.voltage == "fixed" and (outcome := self._by_model(step, ranges, options)):
                 return self._stepper.certified(outcome, countdown)
         except InfeasibleError as error:
-            return failure(error)
+            if not self._stepper.leaves_out_loads:
+                return failure(error)
         except DispatchError:
             pass  # The whole dispatch will say why, or find a way.
         return self._stepper.dispatch_fully(step, ranges, options)

@@ -11,6 +11,7 @@ from statistics import median
 
 import numpy as np
 
+from ..dispatch.explain.infeasible import SHEDDING_HINT
 from ..dispatch.verdict import Proof
 from ..errors import ConvergenceError, DispatchError, Finding, listing
 from ..model.monitor import Monitor, OutOfTime
@@ -238,7 +239,8 @@ class Planner:
         side = "short" if miss.amount_mw > 0 else "too high"
         # The amount is NaN if the time ran out.
         size = "off the demand" if math.isnan(miss.amount_mw) else f"{amount} {side}"
+        hint = f" {SHEDDING_HINT}" if miss.amount_mw > 0 and not self._options.sheds else ""
         return (
             f"Generation is {size}: after the steps before it, {limits} allow no closer "
-            "match. Raise these limits, add a flexible unit, or smooth the load."
+            f"match. Raise these limits, add a flexible unit, or smooth the load.{hint}"
         )

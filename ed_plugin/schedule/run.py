@@ -28,6 +28,7 @@ from ..runner.packed_outcomes import (
     Part,
     findings_in,
     reserve_figures,
+    shed_table,
     stacked,
     summary_table,
     trouble_findings,
@@ -238,6 +239,7 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),
         certified_bound=None if math.isnan(certified) else float(certified),
         **reserve,
+        shed_mw=shed_table(parts, index, options),
     )
 
 

@@ -13,18 +13,22 @@ from ..dispatch.certificate.certify import certify_dispatch, leaving_time_to_cer
 from ..dispatch.explain.infeasible import require_bounded
 from ..dispatch.explain.violations import violation_findings
 from ..dispatch.security import prepare_watchlist
+from ..dispatch.shedding.need import has_unbroken_costs, needs_no_shedding
+from ..dispatch.shedding.tables import shed_by_unit
 from ..dispatch.start import find_start
 from ..dispatch.to_solvers import Fleet, fleet_of, proof_of, setpoints_of, solve_from_load_flow
 from ..dispatch.validation import costs_of_variables, unit_columns
 from ..dispatch.verdict import judge
-from ..errors import ConvergenceError, DispatchError
+from ..errors import ConvergenceError, DispatchError, raise_errors
 from ..grid.constraints.registry import kind_of
 from ..grid.data.columns import Net
 from ..grid.data.profiles import Profiles, Series
+from ..grid.data.remedial.sheddable_loads import with_sheddable_loads
 from ..grid.data.stored_format import INITIAL_P, Key
-from ..grid.data.units import read_dispatch_data
+from ..grid.data.units import Reading, read_dispatch_data
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.measure import confirms, measure, tolerance_mw
+from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.recycling import RecyclingWorkspace
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
@@ -40,6 +44,7 @@ from ..runner.constraint_rows import rows_of_point
 from ..runner.outcomes import (
     Outcome,
     failure,
+    outputs_of,
     reserve_by_unit,
     system_price,
     try_dispatch,
@@ -63,8 +68,12 @@ class StepModel(NamedTuple):
 
 
 class Stepper:
-    def __init__(self, net: Net, profiles: Profiles, options: Options) -> None:
-        self.options, self._profiles = options, profiles
+    def __init__(
+        self, net: Net, profiles: Profiles, options: Options, holds_loads: bool = False
+    ) -> None:
+        """Unless it `holds_loads` as units, a step that may need shedding is dispatched fully."""
+        self.options, self._profiles, self._holds_loads = options, profiles, holds_loads
+        self.leaves_out_loads = options.sheds and not holds_loads
         self._net = working_copy(net)
         for et in UNIT_TABLES:
             self._net[et] = self._net[et].drop(columns=INITIAL_P, errors="ignore")
@@ -86,8 +95,7 @@ class Stepper:
     def dispatch(self, step: int) -> Outcome:
         """The step on its own: by the short way if that leads to a confirmed dispatch."""
         try:
-            if self.options.voltage == "fixed":
-                model = self.open(step)
+            if self.options.voltage == "fixed" and self._may_suffice(model := self.open(step)):
                 monitor = Monitor(self.options.time_limit_s, self.options.callback)
                 with leaving_time_to_certify(self.options, monitor):
                     point = self.solve(model, self.options, monitor)
@@ -97,7 +105,8 @@ class Stepper:
         except ConvergenceError:
             self._workspace = None
         except DispatchError as error:
-            return failure(error)
+            if not self.leaves_out_loads:
+                return failure(error)
         return self.dispatch_fully(step, {})
 
     def dispatch_fully(
@@ -118,7 +127,17 @@ class Stepper:
         return with_certificate(outcome, certificate)
 
     def units_at(self, step: int) -> list[Unit]:
-        return units_at(self._net, self._profiles, step)
+        net = self._net_at(step)
+        return self._with_loads(net, read_dispatch_data(net)).units
+
+    def needs_shedding(self, model: StepModel, point: OperatingPoint) -> bool:
+        """Whether a load that the model leaves out may be worth shedding."""
+        if not self.leaves_out_loads:
+            return False
+        workspace = self._move_to(model.step) or self._rebuild(model.step)
+        prices = model.network.prices(point.flow, point.working_set, point.multipliers)
+        is_settled = needs_no_shedding(workspace, prices, len(point.multipliers))
+        return point.is_overloaded or not is_settled
 
     def open(self, step: int) -> StepModel:
         """The step's equations, at a load flow near where its dispatch is expected."""
@@ -154,6 +173,8 @@ class Stepper:
         self, model: StepModel, point: OperatingPoint, ranges: Mapping[Key, Range] | None = None
     ) -> Outcome | None:
         """pandapower's verdict on a point; None if its load flow disagrees, or leaves `ranges`."""
+        if self.needs_shedding(model, point):
+            return None
         workspace = self._move_to(model.step) or self._rebuild(model.step)
         if workspace.outages is not None:  # Only a whole dispatch may give an outage up.
             workspace.outages.watchlist.start_over()
@@ -172,6 +193,13 @@ class Stepper:
             return None
         return _outcome(workspace, model, point, measured)
 
+    def _may_suffice(self, model: StepModel) -> bool:
+        """With a gap in a cost, no dispatch of whole loads shows that shedding does not pay."""
+        return not self.leaves_out_loads or has_unbroken_costs(model.units)
+
+    def _with_loads(self, net: Net, reading: Reading) -> Reading:
+        return with_sheddable_loads(net, reading, self.options) if self._holds_loads else reading
+
     def _move_to(self, step: int) -> RecyclingWorkspace | None:
         """The workspace with this step's values; None if they call for a new one."""
         workspace, changes = self._workspace, self._profiles.changes(step, self._step)
@@ -181,17 +209,21 @@ class Stepper:
         self._workspace, self._step = None, step
         if not workspace.can_recycle or not all(s.is_injection or s.is_offer for s in changes):
             return None
+        workspace.restore_loads()
         for series in changes:
             series.write(workspace.net, series.values[step])
         tables = {unit.et for unit in workspace.units}
-        if any(_changes_units(series, tables) for series in changes):
+        if workspace.holds_loads or any(_changes_units(series, tables) for series in changes):
             workspace.read_units_again()
         self._workspace = workspace
         return workspace
 
     def _rebuild(self, step: int) -> RecyclingWorkspace:
         self._workspace = self._last = None
-        workspace = RecyclingWorkspace(self._net_at(step), replace(self.options, voltage="fixed"))
+        net, options = self._net_at(step), replace(self.options, voltage="fixed")
+        reading = read_and_check(net, options)
+        raise_errors(reading.findings)
+        workspace = RecyclingWorkspace(net, options, self._with_loads(net, reading))
         find_start(workspace)
         self._workspace = workspace
         return workspace
@@ -274,7 +306,8 @@ def _outcome(
         price=system_price(energy),
         cause="".join(finding.message for finding in causes),
         bound_scope="" if bound is None else proof.scope,
-        p_mw=dict(zip(map(key_of, units), measured.p_mw.tolist(), strict=True)),
+        **outputs_of(units, measured.p_mw),
+        shed_mw=float(shed_by_unit(units, measured.p_mw).sum()),
         lam_p=lam_p,
         vm_pu=vm_pu,
         findings=workspace.warnings(),

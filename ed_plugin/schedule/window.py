@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from ..dispatch.to_solvers import has_convex_costs
 from ..dispatch.verdict import Proof, judge
 from ..errors import listing
 from ..grid.data.columns import Net
@@ -18,9 +20,9 @@ from ..model.units import Unit
 from ..runner.outcomes import Outcome
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.horizon.countdown import Countdown
-from .carry_over import State
+from .carry_over import State, key_of
 from .follower import Follower
-from .planner import Planner
+from .planner import Planner, WindowPlan
 from .stepper import Stepper
 
 # Where each step has an optimal power flow or a certified bound, the rest of the time is for those.
@@ -46,11 +48,19 @@ def dispatch_window(
 ) -> Part:
     """The steps before the look-ahead, with `window_bound` for the sum of their costs per hour."""
     countdown = Countdown(options.time_limit_s, options.callback)
-    stepper = Stepper(net, profiles, options)
-    planner = Planner(stepper, units, state, len(profiles), position.is_first, countdown)
+
+    def planned(holds_loads: bool) -> tuple[Stepper, WindowPlan]:
+        stepper = Stepper(net, profiles, options, holds_loads)
+        columns = _with_every_load(units, stepper, len(profiles)) if holds_loads else units
+        planner = Planner(stepper, columns, state, len(profiles), position.is_first, countdown)
+        return stepper, planner.plan()
+
     has_work_in_steps = options.voltage == "optimize" or options.certify
     with countdown.share(_SHARE_OF_THE_PLAN if has_work_in_steps else 1.0):
-        plan = planner.plan()
+        # As for one dispatch, a plan with whole loads is much quicker, and mostly settles it.
+        stepper, plan = planned(holds_loads=options.sheds and not has_convex_costs(units))
+        if stepper.leaves_out_loads and _needs_shedding(stepper, plan):
+            stepper, plan = planned(holds_loads=True)
     follower = Follower(stepper, plan, position.kept, countdown)
     outcomes = []
     for step in range(position.kept):
@@ -70,6 +80,18 @@ def dispatch_window(
         for one in outcomes
     ]
     return pack(outcomes, len(net.bus)) | {"window_bound": np.array([bound])}
+
+
+def _with_every_load(units: Sequence[Unit], stepper: Stepper, count: int) -> list[Unit]:
+    """The units, and each load that may be shed in any of the steps."""
+    in_steps = (unit for step in range(count) for unit in stepper.units_at(step))
+    return list({key_of(unit): unit for unit in chain(units, in_steps)}.values())
+
+
+def _needs_shedding(stepper: Stepper, plan: WindowPlan) -> bool:
+    if len(plan.points) < plan.count:
+        return True
+    return any(stepper.needs_shedding(plan.models[step], at) for step, at in plan.points.items())
 
 
 def _verdict(

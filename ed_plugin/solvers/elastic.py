@@ -20,10 +20,15 @@ from ..model.problem import Problem, Scale
 
 def elastic_price(curves: Curves, scale: Scale) -> float:
     """So far above every unit's slope that a row gives way only where nothing else will do."""
+    return 1e3 * max(steepest_slope(curves, scale), scale.price)
+
+
+def steepest_slope(curves: Curves, scale: Scale) -> float:
+    """No unit's cost rises or falls faster than this, at outputs of the system's size."""
     pieces = curves.pieces
     reach = np.minimum(np.maximum(np.abs(pieces["lo"]), np.abs(pieces["hi"])), scale.power_mw)
     slopes = np.abs(pieces["b"]) + 2 * np.abs(pieces["c"]) * reach + pieces["e"] * pieces["f"]
-    return 1e3 * max(float(slopes.max()), scale.price)
+    return float(slopes.max())
 
 
 def with_elastic_variables(problem: Problem, columns: Floats, price: float) -> Problem:

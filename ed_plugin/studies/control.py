@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from numbers import Real
@@ -38,6 +38,7 @@ from ..runner.outcomes import (
 )
 from ..schedule.carry_over import State, checked_step, key_of, read_storages, write_ranges
 from .control_excel import fitted_to_a_cell, is_left_out, is_saving_to_excel
+from .control_loads import Cut, cuts_of, restore_loads
 from .control_output import blank_results, drop_blank_voltages, flag_step
 from .control_review import UNSETTLED, reviewed
 
@@ -46,7 +47,7 @@ FORMAT_VERSION = 1
 _SETPOINTS = ("p_mw", "q_mvar", "vm_pu", "vm_from_pu", "vm_to_pu")
 _NO_HISTORY: dict[str, Any] = {"p_mw": None, "hours": 0.0, "e_mwh": []}
 # A step that is under way is not saved with the net, and is done again after loading.
-_BETWEEN_STEPS: dict[str, Any] = {"_time": None, "_now": {}}
+_BETWEEN_STEPS: dict[str, Any] = {"_time": None, "_now": {}, "_cuts": ()}
 
 
 class DispatchControl(Controller):
@@ -65,6 +66,7 @@ class DispatchControl(Controller):
     __module__ = "ed_plugin"
     # The lowest and the highest time step that an Excel file had no room for.
     _left_out: list[Any] | None = None
+    _cuts: Sequence[Cut] = ()
 
     def __init__(
         self,
@@ -107,7 +109,8 @@ class DispatchControl(Controller):
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return summary_columns(bool(self._options.get("certify")))
+        sheds = self._options.get("shedding_eur_per_mw") is not None
+        return summary_columns(bool(self._options.get("certify")), sheds)
 
     def to_dict(self) -> dict[str, Any]:
         attributes = super().to_dict() | _BETWEEN_STEPS
@@ -155,7 +158,8 @@ class DispatchControl(Controller):
             row |= {name: row[name] * self._step_h for name in PER_HOUR_COLUMNS if name in row}
             self._log.append({"time_step": self._time, **row})
             self._history = self._now["history"]
-        self._time, self._now = None, {}
+        restore_loads(net, self._cuts)
+        self._time, self._now, self._cuts = None, {}, ()
 
     def _is_overtaken(self, net: Net) -> bool:
         """Whether the step has a dispatch, but for a net that has changed since."""
@@ -165,9 +169,11 @@ class DispatchControl(Controller):
     def _dispatch(self, net: Net) -> None:
         def dispatched(work: Net, options: Options) -> Outcome:
             outcome = outcome_of(dispatch_quietly(work, options), options)
+            self._cuts = cuts_of(outcome.shed, net, work)
             _copy_setpoints(work, net)
             return outcome
 
+        restore_loads(net, self._cuts)
         self._settle(net, dispatched)
 
     def _settle(self, net: Net, find_outcome: Callable[[Net, Options], Outcome]) -> None:

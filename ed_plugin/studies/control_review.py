@@ -36,7 +36,7 @@ def reviewed(dispatched: Outcome, net: Net, options: Options) -> Outcome:
     p_mw = dict(zip(map(key_of, workspace.units), found.units["p_mw"].tolist(), strict=True))
     measured = replace(
         dispatched,
-        cost=found.cost,
+        cost=found.cost + dispatched.shed_mw * (options.shedding_eur_per_mw or 0.0),
         demand_mw=found.demand_mw,
         loss_mw=found.loss_mw,
         unserved_mw=found.unserved_mw,

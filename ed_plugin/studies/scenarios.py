@@ -52,6 +52,7 @@ def run_scenarios(
         `unserved_mw`, `price`, `cause`, and a column such as `p_mw_gen_0` for each unit.
         Then comes `name_gen_0` for each unit that has a name. A scenario without a dispatch
         carries NaN and its cause. `certify=True` adds `certified_bound` and `certified_gap`.
+        `shedding_eur_per_mw` adds `shed_mw`, and `shed_mw_load_0` for each load that is shed.
     """
     runner = Runner(workers, executor, checkpoint, progress)
     chosen = study_options(options, run_scenarios)

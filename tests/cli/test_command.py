@@ -99,7 +99,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
     flags = (
         "--method exact --losses none --branch-limits ignore --voltage fixed --seed 3 --gap 1e-3 "
         "--time-limit 9 --setting population=7 --setting direction_weights=1,2 "
-        "--pf-option check_connectivity=false"
+        "--pf-option check_connectivity=false --shedding-eur-per-mw 500"
     )
     options = command(f"run overloaded.json --json {flags}").json["options"]
     settings = options.pop("settings")
@@ -115,6 +115,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
         "pf_options": {"check_connectivity": False},
         "certify": False,
         "nminus1_cases": None,
+        "shedding_eur_per_mw": 500,
     }
 
 

@@ -18,8 +18,9 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def workspace_of(net, sheds=False, **options):
-    reading = with_sheddable_loads(net, read_dispatch_data(net), 1e4) if sheds else None
-    workspace = Workspace(net, Options(**options), reading)
+    chosen = Options(**options, shedding_eur_per_mw=1e4)
+    reading = with_sheddable_loads(net, read_dispatch_data(net), chosen) if sheds else None
+    workspace = Workspace(net, chosen, reading)
     assert workspace.run_load_flow()
     return workspace
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...errors import Finding
 from ...grid.data.columns import Net, numbers
+from ...grid.data.remedial.sheddable_loads import with_sheddable_loads
+from ...grid.loadflow import internals
 from ...grid.loadflow.workspace import Workspace
 from ...model.monitor import Monitor
 from ...model.options import Options
@@ -49,6 +51,8 @@ def certify_dispatch(
         return Certificate(findings=[no_bound(_LIMITS_BROKEN)])
     if findings := list(obstacles(net, workspace.options)):
         return Certificate(findings=findings)
+    if workspace.options.sheds and not workspace.holds_loads:
+        workspace = _with_loads(workspace)
     units = workspace.units
     if not within_ramps:
         units = [replace(unit, initial_p_mw=math.nan) for unit in units]
@@ -67,3 +71,12 @@ def certify_dispatch(
     notes = [f"the certified bound may be lower than need be: {_CUT_SHORT}"] * search.is_cut_short
     notes += [_MANY_ZIP_LOADS] * search.has_too_many_zip_loads
     return Certificate(bound, gap, [Finding(note, severity="warning") for note in notes])
+
+
+def _with_loads(whole: Workspace) -> Workspace:
+    """The same load flow with sheddable loads, since the bound must cover shedding them too."""
+    reading = with_sheddable_loads(whole.net, whole.reading, whole.options)
+    workspace = Workspace(whole.net, whole.options, reading)
+    workspace.layout = whole.layout  # It places the voltages that the load flow starts from.
+    workspace.run_load_flow_from(internals.ac_matrices(whole.net).voltage)
+    return workspace

@@ -12,8 +12,10 @@ from ...errors import Finding, InfeasibleError, InputError, listing
 from ...model.arrays import Floats, Ints
 from ...model.curves import Curves
 from ...model.problem import Problem
-from ...model.units import Unit
+from ...model.units import Unit, sheddable
 from ...solvers.infeasibility import Infeasible, Nearest, Unbalanced, nearest_dispatch
+
+SHEDDING_HINT = "With shedding_eur_per_mw, the dispatch finds out which load to shed."
 
 
 @contextmanager
@@ -72,7 +74,10 @@ def _capacity_sentence(
     need = f"demand and losses{place} come to {total + shortage:.6g} MW"
     if shortage > 0:
         cause = f"Generation is {amount} short: {need}, but the units can give {total:.6g} MW."
-        return f"{cause}{ramps} Add {amount} of capacity (max_p_mw), or reduce the load as much."
+        remedy = f"Add {amount} of capacity (max_p_mw), or reduce the load as much."
+        if sheddable(units).any():
+            return f"{cause}{ramps} That is with every fixed load shed. {remedy}"
+        return f"{cause}{ramps} {remedy} {SHEDDING_HINT}"
     cause = (
         f"Generation is {amount} too high: {need}, but the minimum outputs total {total:.6g} MW."
     )

@@ -13,12 +13,11 @@ from ...grid.loadflow.reactive import measured_q_mvar, sources
 from ...grid.loadflow.workspace import Workspace
 from ...model.monitor import Monitor
 from ...model.network import OperatingPoint
-from ...model.units import NO_LIMIT_MW, build_curves
 from ...solvers.opf.local_optimum import require_ipopt
-from ...solvers.segments import cut_into_segments
 from ..fixed_voltages import dispatch_at_fixed_voltages, solve_at_present_voltages
 from ..result_tables import ValidatedDispatch
 from ..start import find_start
+from ..to_solvers import has_convex_costs
 from ..verdict import Proof
 from .search import VoltageSearch, has_time_to_build
 
@@ -35,7 +34,7 @@ def dispatch_with_voltages(
     require_ipopt()
     workspace.run_first_load_flow()
     monitor.finish_stage("load flow", np.nan)
-    fixed = None if _has_convex_costs(workspace) else _choose_pieces(workspace, monitor)
+    fixed = None if has_convex_costs(workspace.units) else _choose_pieces(workspace, monitor)
     with monitor.cut_to(1.0 if fixed else 1 - _RESERVE):
         try:
             best = VoltageSearch(workspace, monitor, fixed).run()
@@ -43,12 +42,10 @@ def dispatch_with_voltages(
             best, failure = None, error
         is_out_of_time = not has_time_to_build(workspace, monitor)
     if best is None:
-        return _fall_back(
-            Workspace(net, workspace.options), monitor, fixed, failure, is_out_of_time
-        )
+        return _fall_back(workspace.afresh(net), monitor, fixed, failure, is_out_of_time)
     if _needs_no_comparison(workspace, best, fixed):
         return workspace, best
-    untouched, aside = Workspace(net, workspace.options), monitor.aside("fixed voltages")
+    untouched, aside = workspace.afresh(net), monitor.aside("fixed voltages")
     with suppress(InfeasibleError, ConvergenceError), aside.cut_to(1.0 if fixed else _FIXED_SHARE):
         plain = dispatch_at_fixed_voltages(untouched, aside)
         is_cheaper = plain.validation.cost < best.validation.cost
@@ -64,11 +61,6 @@ def with_voltage_columns(workspace: Workspace, units: pd.DataFrame) -> pd.DataFr
     units.insert(after, "q_mvar", measured_q_mvar(workspace.net, found))
     units.insert(after, "vm_pu", workspace.layout.vm_pu[workspace.buses])
     return units
-
-
-def _has_convex_costs(workspace: Workspace) -> bool:
-    curves = build_curves(workspace.units, NO_LIMIT_MW)
-    return bool(cut_into_segments(curves).is_convex_quadratic.all())
 
 
 def _choose_pieces(workspace: Workspace, monitor: Monitor) -> OperatingPoint | None:

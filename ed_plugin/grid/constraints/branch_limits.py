@@ -71,7 +71,9 @@ class BranchLimits(ConstraintKind):
 
     @classmethod
     def remedy(cls, options: Options) -> str:
-        remedy = "Raise these limits, or add generation or shed load behind these branches"
+        remedy = "Raise these limits, or add generation behind these branches"
+        if not options.sheds:
+            remedy += ", or let shedding_eur_per_mw shed load there"
         if options.losses == "ac":
             remedy += '; voltage="optimize" may relieve them too'
         return f"{remedy}."

@@ -38,6 +38,10 @@ class GroupLimits(SumLimits):
     def remedy(cls, options: Options) -> str:
         return "Widen these limits, or those of the units."
 
+    @property
+    def counts_fixed_loads(self) -> bool:
+        return "load" in self._by_fixed_row
+
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:
         """The solvers' rows are in MW, so each is divided by its largest weight."""
         factors = self.sides / self.largest_weights

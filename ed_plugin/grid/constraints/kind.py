@@ -211,6 +211,11 @@ class ConstraintKind(ABC):
         """What its variables earn, as further columns of the table of units."""
         return {}
 
+    @property
+    def counts_fixed_loads(self) -> bool:
+        """If so, shedding one may pay although the price at its bus does not show it."""
+        return False
+
     def forgiven_overloads(self, p: Floats, recycled: RecycledFlow | None) -> Floats:
         """For each limit, the largest overload that no load flow counts as a violation."""
         readings = self.measure(p, recycled)

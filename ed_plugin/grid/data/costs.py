@@ -39,7 +39,7 @@ def read_cost_rows(net: Net) -> list[CostRow]:
     return [*_poly_rows(net), *_pwl_rows(net)]
 
 
-def _keys(table: Any) -> Iterator[tuple[int, Key]]:
+def row_keys(table: Any) -> Iterator[tuple[int, Key]]:
     elements = (int(value) if math.isfinite(value) else -1 for value in numbers(table, "element"))
     keys = zip(map(str, cells(table, "et")), elements, strict=True)
     return zip(table.index.tolist(), keys, strict=True)
@@ -55,7 +55,7 @@ def _poly_rows(net: Net) -> Iterator[CostRow]:
         cells(table, stored_format.VALVE_E), cells(table, stored_format.VALVE_F), strict=True
     )
     rows = zip(
-        _keys(table), p_terms, q_terms, ripples, cells(table, stored_format.FUELS), strict=True
+        row_keys(table), p_terms, q_terms, ripples, cells(table, stored_format.FUELS), strict=True
     )
     for (index, key), p, q, ripple, fuels in rows:
         pieces, faults = _poly_pieces(p, ripple, fuels)
@@ -89,7 +89,7 @@ def _poly_pieces(
 
 def _pwl_rows(net: Net) -> Iterator[CostRow]:
     table = net.pwl_cost
-    rows = zip(_keys(table), cells(table, "power_type"), cells(table, "points"), strict=True)
+    rows = zip(row_keys(table), cells(table, "power_type"), cells(table, "points"), strict=True)
     for (index, key), power_type, points in rows:
         try:
             pieces, faults = _pwl_pieces(points), []

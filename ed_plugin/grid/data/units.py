@@ -17,6 +17,9 @@ from .columns import Net, cells, controllable, numbers, shown_names
 from .costs import CostRow, read_cost_rows
 from .stored_format import Key
 
+NO_COSTS = "the net has no costs, so every MW generated costs 1, which minimises losses"
+NO_COST_ROW = "has no cost row, so it is free"
+
 # Where a column of a unit table lives in a net.
 _STORED_AS = {**stored_format.UNIT_COLUMNS, "fuels": None, "f_per_mw": None}
 
@@ -58,8 +61,7 @@ def read_dispatch_data(net: Net) -> Reading:
     findings = [*stored_format.version_findings(net), *_duplicate_findings(rows)]
     costs = {row.key: row for row in rows if row.power_type == "p"}
     if not rows:
-        message = "the net has no costs, so every MW generated costs 1, which minimises losses"
-        findings.append(Finding(message, "poly_cost", severity="warning"))
+        findings.append(Finding(NO_COSTS, "poly_cost", severity="warning"))
     units = []
     for et in UNIT_TABLES:
         for row in _rows(net, et):
@@ -102,7 +104,7 @@ def _pieces(
         if cost is not None:
             findings += cost.faults
         elif net_has_costs and row.is_controllable:
-            findings.append(_warning("has no cost row, so it is free", et, row.element))
+            findings.append(_warning(NO_COST_ROW, et, row.element))
         per_mw = 0.0 if net_has_costs else -1.0 if et in ("load", "storage") else 1.0
         return (Piece(-math.inf, math.inf, 0.0, per_mw),)
     first = cost.pieces[0]

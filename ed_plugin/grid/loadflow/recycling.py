@@ -15,7 +15,8 @@ from ...powerflow.matrices import Slacks
 from ..constraints.kind import RecycledFlow
 from ..data import stored_format
 from ..data.columns import Net, numbers, of_units
-from ..data.units import read_dispatch_data
+from ..data.remedial.sheddable_loads import WholeLoads, with_sheddable_loads
+from ..data.units import Reading, read_dispatch_data
 from . import internals
 from .runpp import solves_fixed_equations
 from .workspace import Workspace
@@ -27,8 +28,8 @@ class RecyclingWorkspace(Workspace):
     After `rerun`, the methods here are up to date, but the net's `res_*` tables may not be.
     """
 
-    def __init__(self, net: Net, options: Options) -> None:
-        super().__init__(net, options)
+    def __init__(self, net: Net, options: Options, reading: Reading | None = None) -> None:
+        super().__init__(net, options, reading)
         self.can_recycle = False
         self._slack_table_mw: dict[str, Floats] = {}
         self._known_slacks: Slacks | None = None
@@ -57,10 +58,19 @@ class RecyclingWorkspace(Workspace):
                 return True
         return self.run_load_flow()
 
+    def restore_loads(self) -> None:
+        """Undo the shedding, before the loads get new values and `read_units_again`."""
+        if self._whole_loads is not None:
+            self._whole_loads.restore()
+
     def read_units_again(self) -> None:
-        """Take up new limits and costs."""
+        """Take up new limits and costs, and the new demand of sheddable loads."""
         reading, present = read_dispatch_data(self.net), {(u.et, u.element) for u in self.units}
         raise_errors(reading.findings)
+        if self.holds_loads:
+            reading = with_sheddable_loads(self.net, reading, self.options)
+            self._whole_loads = WholeLoads(self.net)
+        self.reading = reading
         self.units = [unit for unit in reading.units if (unit.et, unit.element) in present]
         self.kinds = [kind.with_units(self.units) for kind in self.kinds]
 

@@ -79,6 +79,10 @@ class Workspace:
         self.units = self._as_the_load_flow_has_them(self.units)
         self._whole_loads = WholeLoads(self.net) if sheddable(self.units).any() else None
 
+    def afresh(self, net: Net) -> Workspace:
+        """A workspace with the same units, on a new copy of the net that this one was made of."""
+        return Workspace(net, self.options, self.reading)
+
     def run_load_flow(self) -> bool:
         """Run the load flow that `losses` asks for, and return whether it converged."""
         self.has_run = True
@@ -133,6 +137,11 @@ class Workspace:
     def run_first_load_flow(self) -> bool:
         """`run_load_flow`, unless that has been done."""
         return (self.has_ac_solution or not self.is_ac) if self.has_run else self.run_load_flow()
+
+    @property
+    def holds_loads(self) -> bool:
+        """Whether there are sheddable loads among the units."""
+        return self._whole_loads is not None
 
     @property
     def gross_load_mw(self) -> float:

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ...errors import Finding
     from ..units import Unit
 
+# What the `cost` of a result is.
+COST, COST_OF_CHANGE, SQUARED_CHANGE = "cost", "cost of change", "squared change"
+
 _CHECKS = {
     "ac": "the AC load flow",
     "dc": "the DC load flow",
@@ -53,6 +56,8 @@ class Validation(Summarised):
             also `reserve_up_mw` and `reserve_down_mw`, held in the cheapest way.
         violations: `et`, `element`, `quantity`, `value` and `limit` of each broken limit,
             `enforced`: whether it counts against `ok`, and `element_name`.
+        shed_mw: The load that the dispatch sheds. It is in `cost`, and not in `demand_mw`.
+        objective: What `cost` is: "cost", or for a redispatch "cost of change" or "squared change".
     """
 
     ok: bool
@@ -64,6 +69,8 @@ class Validation(Summarised):
     units: pd.DataFrame
     violations: pd.DataFrame
     contingencies: pd.DataFrame = field(default=None, kw_only=True)
+    shed_mw: float = field(default=0.0, kw_only=True)
+    objective: str = field(default=COST, kw_only=True)
 
     @property
     def verdict(self) -> str:
@@ -79,6 +86,8 @@ class Validation(Summarised):
             text = f"Confirmed by {_CHECKS[self.check]}"
         if self.contingencies is not None and (count := self.contingencies["p_mw"].count()):
             text += f"; {_count(count, 'outage')} checked"
+        if self.shed_mw:
+            text += f"; {self.shed_mw:g} MW of load is shed"
         if listed:
             text += f"; {_count(listed, 'value')} outside limits that were not enforced"
         return text + "."
@@ -105,7 +114,8 @@ class DispatchResult(Summarised):
         units: `et`, `element`, `name`, `p_mw`, `cost`, `marginal_cost`, `penalty_factor`,
             `held_by`, `min_p_mw`, `max_p_mw`, `reserve_up_mw` and `reserve_down_mw` of each unit.
             `voltage="optimize"` adds `vm_pu` and `q_mvar`, and a reserve requirement adds
-            `reserve_up_price` and `reserve_down_price`.
+            `reserve_up_price` and `reserve_down_price`. `shedding_eur_per_mw` adds `shed_mw`, and
+            a row for each load that is shed. A redispatch adds `before_p_mw` and `change_mw`.
         prices: `lam_p`, its parts `energy`, `loss` and `congestion`, and `bus_name`, by bus.
         branches: `et`, `element`, `name`, `loading_percent`, `max_loading_percent`, and
             `shadow_price`: the saving per hour from one more MW of capacity.
@@ -146,22 +156,48 @@ class DispatchResult(Summarised):
     _cause: str = field(default="", kw_only=True)
 
     @property
+    def shed_mw(self) -> float:
+        """The load that is shed in all; 0 without `shedding_eur_per_mw`."""
+        return self.validation.shed_mw
+
+    @property
+    def objective(self) -> str:
+        """What `cost` is: "cost", or for a redispatch "cost of change" or "squared change"."""
+        return self.validation.objective
+
+    @property
+    def _noun(self) -> str:
+        return "dispatch" if self.objective == COST else "redispatch"
+
+    @property
     def proof(self) -> str:
         """What is known about cheaper dispatches, in a sentence or two."""
-        proof = proof_sentence(self.lower_bound, self.gap, self.bound_scope, "dispatch")
-        if self.options.get("voltage") == "optimize":
+        proof = proof_sentence(self.lower_bound, self.gap, self.bound_scope, self._noun)
+        if self.options.get("voltage") == "optimize" and self.lower_bound is None:
             proof = "No lower bound: the optimum is local in the voltages."
-        return with_certified_bound(proof, self, "dispatch")
+        return with_certified_bound(proof, self, self._noun)
 
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
-        lines = [f"Dispatch: {self.status}", *_totals(self), self.proof, self.validation.verdict]
-        shown = ["et", "element", "name", "p_mw", "cost", "marginal_cost", "held_by"]
+        lines = [
+            f"{self._noun.capitalize()}: {self.status}",
+            *_totals(self),
+            self.proof,
+            self.validation.verdict,
+        ]
+        outputs = ["p_mw", "change_mw", "shed_mw"]
+        shown = ["et", "element", "name", *outputs, "cost", "marginal_cost", "held_by"]
         shown += [name for name in RESERVE_COLUMNS if self.units[name].any()]
         return lines, {
-            "Units": self.units[shown],
+            "Units": self.units.filter(shown),
             "Constraints": self.constraints,
             "Violations": self.violations,
         }
+
+
+def cost_figure(of: Validation | DispatchResult) -> tuple[str, str]:
+    """The caption of the cost, and its amount."""
+    unit = "MW²" if of.objective == SQUARED_CHANGE else "per hour"
+    return of.objective.capitalize(), f"{format_amount(of.cost)} {unit}"
 
 
 def _count(number: int, noun: str) -> str:
@@ -169,5 +205,5 @@ def _count(number: int, noun: str) -> str:
 
 
 def _totals(of: Validation | DispatchResult) -> list[str]:
-    cost, demand, loss = map(format_amount, (of.cost, of.demand_mw, of.loss_mw))
-    return [f"Cost {cost} per hour; demand {demand} MW; losses {loss} MW."]
+    demand, loss = map(format_amount, (of.demand_mw, of.loss_mw))
+    return [f"{' '.join(cost_figure(of))}; demand {demand} MW; losses {loss} MW."]

@@ -29,11 +29,12 @@ class ScheduleResult(Summarised):
         steps: `status`, `cost` (for the step's length), `lower_bound`, `demand_mw`, `loss_mw`,
             `unserved_mw`, `price` (per MWh, at the slack) and `cause`. A step without a dispatch
             is "infeasible" or "failed", and has NaN in every table. `certify=True` adds
-            `certified_bound` and `certified_gap`.
+            `certified_bound` and `certified_gap`, and `shedding_eur_per_mw` adds `shed_mw`.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         reserve_up_mw, reserve_down_mw: The same for the reserve that each unit holds. They have no
             columns unless reserve is required.
+        shed_mw: What is shed of each load that is shed in any step.
         e_mwh: The energy in each storage at the end of the step.
         lam_p: The price at each bus.
         vm_pu: The voltage at each bus; NaN without AC losses.
@@ -65,6 +66,7 @@ class ScheduleResult(Summarised):
     certified_bound: float | None = field(default=None, kw_only=True)
     reserve_up_mw: pd.DataFrame = field(default=None, kw_only=True)
     reserve_down_mw: pd.DataFrame = field(default=None, kw_only=True)
+    shed_mw: pd.DataFrame = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:
@@ -83,6 +85,8 @@ class ScheduleResult(Summarised):
         listed = ", ".join(f"{count:,} {status}" for status, count in counts.items())
         flow = "AC" if self.options["losses"] == "ac" else "DC"
         verdict = f"Steps: {listed}. Every dispatch was checked by the {flow} load flow."
+        if shed_mwh := self.shed_mw.sum().sum() * self.step_h:
+            verdict += f" {shed_mwh:g} MWh of load is shed."
         lost_mwh = self.steps["unserved_mw"].sum() * self.step_h
         return f"{verdict} {lost_mwh:g} MWh of load is not supplied." if lost_mwh else verdict
 
@@ -109,5 +113,5 @@ class ScheduleResult(Summarised):
             f"{cost}." if solved.all() else f"{cost} without the steps that have no dispatch.",
             self.proof,
         ]
-        shown = steps[["step", "status", "cost", "demand_mw", "loss_mw", "price"]]
+        shown = steps.filter(["step", "status", "cost", "demand_mw", "shed_mw", "loss_mw", "price"])
         return lines, {"Steps": shown, "Causes": steps.loc[steps["cause"] != "", ["step", "cause"]]}
