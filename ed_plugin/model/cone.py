@@ -26,8 +26,9 @@ class Cones(NamedTuple):
 class ConeSymbols(Protocol):
     """What a constraint is written in. Buses a and b are the two ends of a branch."""
 
-    # The units' injections in MW.
+    # The units' injections in MW, and their values in a dispatch that keeps the limits.
     p: Expression
+    known_p: Floats
     # What is known about each bus's voltage. The maximum may be infinite.
     min_vm_pu: Floats
     max_vm_pu: Floats

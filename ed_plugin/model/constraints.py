@@ -163,6 +163,8 @@ class Constraint(ABC):
 
     inequalities: Inequalities
     variables: Records = NO_VARIABLES
+    # If L·rating is quadratic in p, its factors of p², by inequality and unit. None may be below 0.
+    squares: Floats | None = None
 
     @abstractmethod
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:

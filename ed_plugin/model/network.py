@@ -84,6 +84,10 @@ class Network(Protocol):
     def is_exact(self) -> bool:
         """Whether `rows` holds for every dispatch, not only near the flow."""
 
+    @property
+    def has_squares(self) -> bool:
+        """Whether a constraint is quadratic in the outputs. Its `rows` are then tangents."""
+
     def prefers_sparse(self, row_count: int) -> bool:
         """Whether a QP with so many rows of constraints is solved sooner in the sparse form."""
 
@@ -95,6 +99,9 @@ class Network(Protocol):
 
     def curvature(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> Floats | None:
         """The second derivative of what the rows cost at these multipliers; None if it is 0."""
+
+    def squares(self, working_set: WorkingSet) -> Floats | None:
+        """The factors of p² in these rows, which `rows` and `curvature` leave out; None if 0."""
 
     def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
         """The same as `rows`, without curvature, in the sparse form."""
@@ -148,7 +155,8 @@ class NetworkProblem:
 
     def model_at(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Problem:
         """The problem with the network replaced by its model around `flow`."""
-        return Problem(self.curves, self.network.rows(flow, working_set, curved), self.scale)
+        rows, squares = self.network.rows(flow, working_set, curved), self.network.squares(working_set)
+        return Problem(self.curves, rows.with_squares(squares, flow.p), self.scale)
 
 
 @dataclass(frozen=True)
@@ -191,3 +199,12 @@ class OperatingPoint:
             return self
         multipliers = np.pad(self.multipliers, (0, working_set.size - self.working_set.size))
         return replace(self, working_set=working_set, multipliers=multipliers)
+
+
+def priced_squares(network: Network, point: OperatingPoint) -> Floats | None:
+    """By unit, the factors of p² in the point's rows, at their shadow prices. None if all are 0."""
+    if (squares := network.squares(point.working_set)) is None:
+        return None
+    known = np.nan_to_num(point.multipliers[len(network.slack_units) :])[: len(squares)]
+    weights = np.maximum(-known, 0.0) @ squares[: len(known)]
+    return weights if weights.any() else None

@@ -29,12 +29,16 @@ class LossCoefficients(NamedTuple):
         return LossCoefficients(self.b * np.outer(signs, signs), self.b0 * signs, self.b00)
 
 
+NO_TERMS: Floats = np.zeros((0, 0))
+
+
 class Rows(NamedTuple):
-    """What couples the units: lower ≤ matrix·p − losses(p) ≤ upper, every row in MW.
+    """What couples the units: lower ≤ matrix·p + squares·p² − losses(p) ≤ upper, all in MW.
 
     The first `balances` rows are power balances, with lower = upper; the rest are constraints.
     With d = p − centre, unit i adds ½·d[i]·(curvature·d)[i] to the losses of balance `owner[i]`.
-    `curvature` is symmetric, links only units of one owner, and is 0 × 0 when all is linear.
+    `curvature` is symmetric, links only units of one owner, and is 0 × 0 without losses.
+    `squares` is not negative, is 0 in the rows that have a lower bound, and is 0 × 0 if all 0.
     """
 
     matrix: Floats
@@ -44,16 +48,43 @@ class Rows(NamedTuple):
     curvature: Floats
     centre: Floats
     owner: Ints
+    squares: Floats = NO_TERMS
+
+    @property
+    def has_losses(self) -> bool:
+        return self.curvature.size > 0
 
     @property
     def is_linear(self) -> bool:
-        return self.curvature.size == 0
+        return not (self.has_losses or self.squares.size)
+
+    def padded(self, units: int, rows: int = 0) -> Rows:
+        """With further units and rows, in which all is 0."""
+        widths = ((0, rows), (0, units))
+        return Rows(
+            np.pad(self.matrix, widths),
+            np.pad(self.lower, (0, rows)),
+            np.pad(self.upper, (0, rows)),
+            self.balances,
+            np.pad(self.curvature, (0, units)) if self.has_losses else NO_TERMS,
+            np.pad(self.centre, (0, units)),
+            np.pad(self.owner, (0, units)),
+            np.pad(self.squares, widths) if self.squares.size else NO_TERMS,
+        )
+
+    def with_squares(self, squares: Floats | None, p: Floats) -> Rows:
+        """Bend the rows after the balances by these `squares`, so that their tangents at `p` stay."""
+        if squares is None:
+            return self
+        squares = np.pad(squares, ((self.balances, 0), (0, 0)))
+        matrix, upper = self.matrix - 2 * squares * p, self.upper - squares @ p**2
+        return self._replace(matrix=matrix, upper=upper, squares=squares)
 
 
 def single_balance(size: int, demand_mw: float, losses: LossCoefficients | None = None) -> Rows:
     """The classical row: generation meets demand plus Kron's losses, if any."""
     row: Floats = np.ones((1, size))
-    curvature: Floats = np.zeros((0, 0))
+    curvature = NO_TERMS
     if losses is not None:
         row, demand_mw = row - losses.b0, demand_mw + losses.b00
         if losses.b.any():
@@ -74,11 +105,14 @@ def loss_slopes(rows: Rows, p: Floats, slopes: Floats) -> None:
 
 @kernel
 def row_values(rows: Rows, p: Floats) -> Floats:
-    """matrix·p − losses(p)."""
+    """matrix·p + squares·p² − losses(p)."""
     values = np.zeros(len(rows.matrix))
     for k in range(len(values)):
         for i in range(len(p)):
             values[k] += rows.matrix[k, i] * p[i]
+    for k in range(len(rows.squares)):
+        for i in range(len(p)):
+            values[k] += rows.squares[k, i] * p[i] ** 2
     if len(rows.curvature):
         slopes = np.empty(len(p))
         loss_slopes(rows, p, slopes)
@@ -92,10 +126,13 @@ def tangent(rows: Rows, p: Floats) -> Rows:
     if rows.is_linear:
         return rows
     matrix = rows.matrix.copy()
-    matrix[rows.owner, np.arange(len(p))] -= rows.curvature @ (p - rows.centre)
+    if rows.has_losses:
+        matrix[rows.owner, np.arange(len(p))] -= rows.curvature @ (p - rows.centre)
+    if rows.squares.size:
+        matrix += 2 * rows.squares * p
     shift = matrix @ p - row_values(rows, p)
     lower, upper = rows.lower + shift, rows.upper + shift
-    return rows._replace(matrix=matrix, lower=lower, upper=upper, curvature=np.zeros((0, 0)))
+    return Rows(matrix, lower, upper, rows.balances, NO_TERMS, rows.centre, rows.owner)
 
 
 class Scale(NamedTuple):

@@ -43,6 +43,8 @@ class _Placed(Constraint):
         self.inequalities, self.variables = constraint.inequalities, constraint.variables
         self._constraint, self._places = constraint, places
         self._picker = sparse.eye(size, format="csr")[places]
+        if constraint.squares is not None:
+            self.squares = constraint.squares @ self._picker
 
     def loadings(self, p: Floats, voltage: Complexes) -> Complexes:
         return self._constraint.loadings(p[self._places], voltage)
@@ -65,5 +67,5 @@ class _Placed(Constraint):
 
     def cones(self, symbols: ConeSymbols, highest: Floats) -> list[Cones]:
         own = copy(symbols)
-        own.p = self._picker @ symbols.p
+        own.p, own.known_p = self._picker @ symbols.p, symbols.known_p[self._places]
         return self._constraint.cones(own, highest)

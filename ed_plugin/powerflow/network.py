@@ -89,6 +89,7 @@ class GridNetwork:
         self.inequalities = joined([constraint.inequalities for constraint in constraints])
         self.slack_units, self.is_slack = equations.slacks.units, self._padded(equations.is_slack)
         self.is_exact = equations.is_linear
+        self.has_squares = any(each.squares is not None for each in constraints)
         # Without its rows, a variable would seem to serve for nothing.
         has_variables = np.array([len(each.variables) > 0 for each in constraints], bool)
         counts = np.array([len(each.inequalities.limit) for each in constraints], int)
@@ -132,6 +133,15 @@ class GridNetwork:
             centre=flow.p.copy(),
             owner=self._padded(self._balance_of_bus[equations.unit_buses]),
         )
+
+    def squares(self, working_set: WorkingSet) -> Floats | None:
+        squares = None
+        for constraint, places, own in self._by_constraint(working_set) if self.has_squares else ():
+            if constraint.squares is not None:
+                if squares is None:
+                    squares = np.zeros((working_set.size, len(self.is_slack)))
+                squares[places] = constraint.squares[own.inequalities]
+        return squares
 
     def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
         equations, balances, size = self.equations, len(self.slack_units), len(flow.p)

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..model.arrays import Floats
 from ..model.constraints import Inequalities, WorkingSet
 from ..model.curves import PIECE, Curves
-from ..model.problem import Problem, Scale
+from ..model.problem import NO_TERMS, Problem, Scale
 
 
 def elastic_price(curves: Curves, scale: Scale) -> float:
@@ -37,15 +37,12 @@ def with_elastic_variables(problem: Problem, columns: Floats, price: float) -> P
     extra = columns.shape[1]
     reach = np.maximum(np.abs(curves.lower), np.abs(curves.upper))
     needed = np.abs(rows.matrix) @ reach + np.abs(rows.upper)
+    if rows.squares.size:
+        needed += rows.squares @ reach**2
     pieces = np.zeros(extra, PIECE)
     pieces["hi"] = 2 * (needed @ (columns != 0)) / np.abs(columns).max(axis=0)
     pieces["b"] = price
-    rows = rows._replace(
-        matrix=np.hstack((rows.matrix, columns)),
-        curvature=np.pad(rows.curvature, (0, 0 if rows.is_linear else extra)),
-        centre=np.pad(rows.centre, (0, extra)),
-        owner=np.pad(rows.owner, (0, extra)),
-    )
+    rows = rows.padded(extra)._replace(matrix=np.hstack((rows.matrix, columns)))
     return Problem(curves.extended(pieces), rows, problem.scale)
 
 
@@ -71,4 +68,4 @@ def overload_columns(
 def balances_only(problem: Problem) -> Problem:
     matrix, lower, upper, count, *_ = problem.rows
     kept = problem.rows._replace(matrix=matrix[:count], lower=lower[:count], upper=upper[:count])
-    return Problem(problem.curves, kept, problem.scale)
+    return Problem(problem.curves, kept._replace(squares=NO_TERMS), problem.scale)

@@ -20,7 +20,7 @@ from .infeasibility import Infeasible
 from .local_search import local_search
 from .qp.dense import QpSolution, solve_qp
 from .segments import Segments, cut_into_segments
-from .surrogates import convex_expansion, distance_from, without_ripple_and_zones
+from .surrogates import convex_expansion, distance_from, with_squared_distance, without_ripple_and_zones
 
 # Half the gap is kept for what the validation may add to the cost.
 _GAP_SHARE = 0.5
@@ -187,12 +187,14 @@ def refine(problem: Problem, segments: Segments, p: Floats) -> QpSolution:
     rows, scale = problem.rows, problem.scale
     best = QpSolution(p, np.full(len(rows.matrix), np.nan))
     least = problem.cost(p) if problem.is_feasible(p) else np.inf
-    curvature = None if rows.is_linear else convex_part(rows.curvature)
+    curvature = convex_part(rows.curvature) if rows.has_losses else None
+    weights = np.zeros(len(p))
     prices: Floats = np.full(len(p), scale.price)
     for _ in range(20):
         near = convex_expansion(segments, p, 100 * scale.tolerance_mw)
         hessian = None if curvature is None else prices[:, None] * curvature
-        step = solve_qp(Problem(near, tangent(rows, p), scale), p, hessian)
+        bent = with_squared_distance(near, weights, p) if weights.any() else near
+        step = solve_qp(Problem(bent, tangent(rows, p), scale), p, hessian)
         if step is None:
             break
         cost, noise = problem.cost(step.p), 1e-11 * scale.gap_base(least)
@@ -203,4 +205,6 @@ def refine(problem: Problem, segments: Segments, p: Floats) -> QpSolution:
         elif np.isnan(best.multipliers).all():
             best = QpSolution(best.p, step.multipliers)
         p, prices = step.p, np.maximum(step.multipliers, 0.0)[rows.owner]
+        if rows.squares.size:
+            weights = np.maximum(-step.multipliers, 0.0) @ rows.squares
     return best

@@ -27,6 +27,15 @@ def distance_from(curves: Curves, p: Floats) -> Curves:
     return Curves(pieces, curves.first)
 
 
+def with_squared_distance(curves: Curves, weights: Floats, p: Floats) -> Curves:
+    """The curves, plus each unit's weight times its squared distance from `p`."""
+    pieces, unit = curves.pieces.copy(), curves.unit_of_piece
+    pieces["a"] += (weights * p**2)[unit]
+    pieces["b"] -= (2 * weights * p)[unit]
+    pieces["c"] += weights[unit]
+    return Curves(pieces, curves.first)
+
+
 def by_capacity(curves: Curves) -> Curves:
     """Curves whose cheapest dispatch loads every unit to the same part of its range."""
     lo, hi = curves.lower, curves.upper

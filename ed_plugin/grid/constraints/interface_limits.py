@@ -8,7 +8,7 @@ from scipy import sparse
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
 from ...model.options import Options
-from ...powerflow.interface_flow import AcInterfaceFlow, DcInterfaceFlow, FlowBounds
+from ...powerflow.limits.interface_flow import AcInterfaceFlow, DcInterfaceFlow, FlowBounds
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.columns import numbers
 from ..data.rules.weighted_sums import INTERFACES

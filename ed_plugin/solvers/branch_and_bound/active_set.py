@@ -8,7 +8,7 @@ three steps repeat:
 
 1. A Newton step moves the units on edges, and keeps the active rows at their bounds.
 2. An active row whose multiplier has the wrong sign, or exceeds the penalty, is released. The
-   losses' curvature is weighted by the new price.
+   rows' curvature is weighted by the new prices.
 3. At the multipliers' prices, the unit that gains most from its best response gets an edge towards
    it. This is column generation, and the sum of all gains is the gap to the dual bound.
 
@@ -53,7 +53,7 @@ def relax_by_active_set(
 
     It returns early once the bound exceeds `cutoff`.
     """
-    _, lower, upper, balances, curvature, _, _ = row_state.rows
+    _, lower, upper, balances, curvature, _, _, _ = row_state.rows
     # With losses, allowing a surplus keeps the relaxation convex, and one is rarely wanted.
     for k in range(balances if len(curvature) else 0):
         upper[k] = math.inf
@@ -78,7 +78,7 @@ def _descend(
     for _ in range(100 + 30 * (len(units) + len(row_state.status))):
         if not newton_step(row_state, units, penalty) or _release_row(row_state, penalty):
             continue
-        if _reprice_losses(row_state):
+        if _reprice_curvature(row_state):
             continue
         # The present edges have no more to give.
         bound, is_empty = dual_bound(row_state, segments, units)
@@ -132,7 +132,7 @@ def _release_row(row_state: RowState, penalty: float) -> bool:
                 row_state.status[k] = INSIDE
             elif abs(multiplier) > penalty:
                 row_state.status[k] = BELOW if multiplier > 0 else ABOVE
-        # Losses bend a row, so it can cross a bound that its tangent did not reach.
+        # Losses and squares bend a row, so it can cross a bound that its tangent did not reach.
         elif status != ABOVE and value > upper[k] + row_state.tolerance_mw:
             row_state.status[k] = ABOVE
         elif status != BELOW and value < lower[k] - row_state.tolerance_mw:
@@ -143,13 +143,15 @@ def _release_row(row_state: RowState, penalty: float) -> bool:
 
 
 @inner_kernel
-def _reprice_losses(row_state: RowState) -> bool:
-    """Weigh the losses by the new prices. True if the last step used a far too different weight."""
-    was_wrong = False
-    for k in range(len(row_state.loss_prices) if len(row_state.rows.curvature) else 0):
-        old, new = row_state.loss_prices[k], max(row_state.multipliers[k], 0.0)
+def _reprice_curvature(row_state: RowState) -> bool:
+    """Weigh it by the new prices. True if the last step used a far too different weight."""
+    was_wrong, rows = False, row_state.rows
+    for k in range(len(rows.squares) or (rows.balances if len(rows.curvature) else 0)):
+        is_balance = k < rows.balances
+        old = row_state.curvature_prices[k]
+        new = max(row_state.multipliers[k] if is_balance else -row_state.multipliers[k], 0.0)
         was_wrong |= abs(new - old) > 0.3 * (min(new, old) + row_state.price)
-        row_state.loss_prices[k] = new
+        row_state.curvature_prices[k] = new
     return was_wrong
 
 

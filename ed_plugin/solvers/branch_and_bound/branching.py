@@ -32,12 +32,13 @@ def find_symmetry(problem: Problem) -> Symmetry:
     curves, rows = problem.curves, problem.rows
     pieces, own = curves.pieces.copy(), curves.pieces[curves.first[:-1]]
     slopes = np.column_stack([own["b"] + 2 * own["c"] * p for p in (curves.lower, curves.upper)])
-    if not rows.is_linear:
+    if rows.has_losses:
         return Symmetry(np.arange(curves.size), slopes)
     shared = own[curves.unit_of_piece]
     for term in "abc":
         pieces[term] -= shared[term]
-    shapes, columns = pieces.tobytes(), rows.matrix.T.tobytes()
+    terms = np.vstack((rows.matrix, rows.squares)) if rows.squares.size else rows.matrix
+    shapes, columns = pieces.tobytes(), terms.T.tobytes()
     ends, height = (curves.first * pieces.itemsize).tolist(), len(columns) // curves.size
     seen: dict[bytes, int] = {}
     group = [

@@ -7,7 +7,7 @@ paid the price πᵢ = (Jᵀ·λ)ᵢ, and by weak duality no dispatch in the nod
 
 A row's bound is its lower one where λ > 0, and else its upper one. Each minimum, the unit's
 `floor`, is over its allowed outputs and is found exactly. Convex losses lie above their tangent, so
-at a positive price the tangent keeps the result valid.
+at a positive price the tangent keeps the result valid. So does that of a row with squares.
 
 Source: L. Badesa, "Duality in optimization, KKT and shadow prices", notes, 2024.
 """

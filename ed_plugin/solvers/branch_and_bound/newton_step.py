@@ -6,8 +6,8 @@ active rows' Jacobian by the free units, g the edges' slopes and λ the multipli
     [ H  −Aᵀ ] [ Δp ]   [ Jᵀ·λ − g     ]
     [ A   0  ] [ Δλ ] = [ bound − c(p) ]
 
-where J is the Jacobian of all rows c. H is the curvature of the edges, plus that of the losses at
-their price. A ratio test then cuts the step short at the first end of an edge or bound of a row.
+where J is the Jacobian of all rows c. H is the curvature of the edges, plus that of each row at
+its price. A ratio test then cuts the step short at the first end of an edge or bound of a row.
 
 Source: INFORMS Mathematical Programming Glossary, "Active set method".
 """
@@ -53,14 +53,16 @@ def newton_step(row_state: RowState, units: Records, penalty: float) -> bool:
 @kernel
 def _kkt_system(row_state: RowState, units: Records, free: Ints, active: Ints) -> Floats:
     """The optimality conditions of the free units and active rows, with the right side last."""
-    _, lower, upper, _, curvature, _, owner = row_state.rows
+    _, lower, upper, _, curvature, _, owner, squares = row_state.rows
     jacobian, multipliers = row_state.jacobian, row_state.multipliers
     size, typical_curvature = len(free) + len(active), row_state.price / row_state.power_mw
     system = np.zeros((size, size + 1))
     for m, i in enumerate(free):
-        loss_price = row_state.loss_prices[owner[i]]
+        loss_price = row_state.curvature_prices[owner[i]]
         for n in range(len(free) if len(curvature) else 0):
             system[m, n] = loss_price * curvature[i, free[n]]
+        for k in range(len(squares)):
+            system[m, m] += 2 * row_state.curvature_prices[k] * squares[k, i]
         # Enough on the diagonal to outweigh the losses' concave part, so that the step descends.
         for n in range(len(free) if len(row_state.concave_part) else 0):
             system[m, m] += loss_price * row_state.concave_part[i, free[n]]

@@ -64,13 +64,7 @@ def _families(curves: Curves) -> np.ndarray:
 
 def _with_totals(rows: Rows, members: Floats) -> Rows:
     extra = len(members)
-    matrix = np.pad(rows.matrix, ((0, 0), (0, extra)))
-    return Rows(
-        np.vstack((matrix, np.hstack((members, -np.eye(extra))))),
-        np.pad(rows.lower, (0, extra)),
-        np.pad(rows.upper, (0, extra)),
-        rows.balances,
-        np.pad(rows.curvature, (0, 0 if rows.is_linear else extra)),
-        np.concatenate((rows.centre, members @ rows.centre)),
-        np.pad(rows.owner, (0, extra)),
-    )
+    wider = rows.padded(extra, extra)
+    wider.matrix[-extra:] = np.hstack((members, -np.eye(extra)))
+    wider.centre[-extra:] = members @ rows.centre
+    return wider

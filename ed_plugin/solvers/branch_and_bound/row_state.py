@@ -22,8 +22,8 @@ class RowState(NamedTuple):
     jacobian: Floats
     multipliers: Floats
     status: Ints
-    # Each balance's last price, which weighs the curvature of its losses.
-    loss_prices: Floats
+    # The size of each row's last price, which weighs the curvature of its losses or squares.
+    curvature_prices: Floats
     # Entry by entry, the size of the curvature's concave part; 0 × 0 if it has none.
     concave_part: Floats
     power_mw: float
@@ -40,7 +40,7 @@ def initial_row_state(problem: Problem) -> RowState:
         rows.matrix.copy(),
         np.where(np.arange(count) < rows.balances, scale.price, 0.0),
         np.full(count, INSIDE),
-        np.full(rows.balances, scale.price),
+        np.full(count, scale.price),
         _concave_part(rows.curvature),
         *scale,
         scale.tolerance_mw,
@@ -56,13 +56,17 @@ def _concave_part(curvature: Floats) -> Floats:
 @kernel
 def evaluate_rows(row_state: RowState, units: Records) -> None:
     """Bring `values` and `jacobian` up to date with the units' outputs."""
-    matrix, _, _, _, curvature, centre, owner = row_state.rows
+    matrix, _, _, _, curvature, centre, owner, squares = row_state.rows
     values, jacobian = row_state.values, row_state.jacobian
     for k in range(len(matrix)):
         value = 0.0
         for i in range(len(units)):
             value += matrix[k, i] * units[i].p
         values[k] = value
+    for k in range(len(squares)):
+        for i in range(len(units)):
+            values[k] += squares[k, i] * units[i].p ** 2
+            jacobian[k, i] = matrix[k, i] + 2 * squares[k, i] * units[i].p
     slopes = np.zeros(len(curvature))
     for i in range(len(curvature)):
         away = units[i].p - centre[i]

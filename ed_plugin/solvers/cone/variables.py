@@ -54,6 +54,7 @@ class Variables:
         columns = np.split(np.arange(self.size), np.cumsum(counts)[:-1])
         _, self.controls, self.w, self.s_real, self.s_imag, self.ell, self.extra = columns
         self.p = self.of(self.controls[: problem.unit_count]) * base_mw
+        self.known_p = problem.known.controls[: problem.unit_count]
 
     def of(self, columns: Ints) -> Expression:
         """The variables in these columns."""

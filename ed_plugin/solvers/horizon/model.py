@@ -115,6 +115,11 @@ class Horizon:
             for network, *_ in self.periods
         )
 
+    @cached_property
+    def has_squares(self) -> bool:
+        """Whether a constraint is quadratic in the outputs."""
+        return any(period.network.has_squares for period in self.periods)
+
     def head(self, count: int) -> Horizon:
         """The first `count` periods."""
         return replace(self, periods=self.periods[:count])

@@ -23,6 +23,7 @@ from ..elastic import elastic_price
 from ..milp.highs import Answer, Limits
 from ..working_set import cut_off
 from .countdown import Countdown
+from .curved_rows import with_tangents
 from .master import Master
 from .mixed_integer import solve_by_highs
 from .model import Horizon, Trajectory, Unserved
@@ -97,7 +98,7 @@ class OuterApproximation:
         horizon, countdown = self._horizon, self._countdown
         models = local_models(horizon, self._points, countdown)
         self._points = [model.point for model in models]
-        master = Master(horizon, models, self._plans)
+        master = Master(horizon, with_tangents(horizon, models, self._plans), self._plans)
         found = self._solve(master)
         if found.is_infeasible and not self._is_elastic:
             self._is_elastic = True
@@ -122,6 +123,7 @@ class OuterApproximation:
         if self._offer(tried) or _count_rows(self._points) > rows:
             return not self._is_closed
         is_loose = master.shortfall(x) > self._absolute_gap(self._gap * _GAP_SHARE)
+        is_loose |= horizon.has_squares and any(point.is_overloaded for point in moved)
         return is_loose and not self._is_elastic
 
     def _solve(self, master: Master) -> Answer:

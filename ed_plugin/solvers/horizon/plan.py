@@ -19,10 +19,13 @@ from ...model.options import Options
 from ..surrogates import convex_fit
 from .annealing.search import Annealing
 from .countdown import Countdown
+from .curved_rows import with_tangents
 from .feasibility import nearest_allowed_plan
 from .model import Horizon, Trajectory, Unserved
 from .outer_approximation import OuterApproximation, suits_a_milp
 from .sqp import local_models, move_to, solve_horizon_sqp
+
+_MOST_CUTS = 6
 
 
 def plan_horizon(
@@ -95,6 +98,25 @@ def _annealed(
             found = Annealing(horizon, models, best.plan, options.seed, countdown).polished()
             again = _refined(horizon, best, found, countdown)
             best = again if horizon.is_better(again, best) else best
+    return _within_curved_rows(horizon, [plan, found], best, options, countdown)
+
+
+def _within_curved_rows(
+    horizon: Horizon, plans: list[Floats], best: Trajectory, options: Options, countdown: Countdown
+) -> Trajectory:
+    """The search saw only a tangent of each curved row: cut off the `plans`, and search again."""
+    with suppress(OutOfTime, Unserved, ConvergenceError):
+        for _ in range(_MOST_CUTS if horizon.has_squares else 0):
+            models = with_tangents(horizon, local_models(horizon, best.points, countdown), plans)
+            is_broken = any(point.is_overloaded for point in best.points)
+            search = Annealing(horizon, models, plans[0] if is_broken else best.plan, options.seed, countdown)
+            found = search.run(options.skipping_igamu()) if is_broken else search.polished()
+            again = _refined(horizon, best, found, countdown)
+            plans += [found, best.plan]
+            if horizon.is_better(again, best):
+                best = again
+            elif not is_broken:
+                break
     return best
 
 

@@ -23,6 +23,7 @@ from ..sqp.pricing import rewards_losses
 from ..surrogates import convex_expansion, within
 from ..working_set import describes, rows_near
 from .countdown import Countdown
+from .curved_rows import with_curvature_of_rows
 from .feasibility import least_unbalanced_plan, nearest_allowed_plan
 from .model import Horizon, LocalModel, Period, Trajectory, Unserved
 from .programme import Programme, build_programme, cycled_mw
@@ -78,7 +79,7 @@ def _iterate(
     segments, scale = cut_into_segments(curves), horizon.scale
     is_convex = bool(segments.is_convex_quadratic.all())
     # Such a programme is the problem itself, but for the rows that it does not hold yet.
-    is_exact = is_convex and horizon.is_lossless
+    is_exact = is_convex and horizon.is_lossless and not horizon.has_squares
     plan, points, cost = start.plan, start.points, np.inf
     for count in range(_MOST_ROUNDS):
         near = convex_expansion(segments, plan.ravel(), 1e-8 * scale.power_mw)
@@ -96,7 +97,8 @@ def _iterate(
         cost, last_cost = horizon.cost(plan), cost
         is_steady = is_exact or abs(cost - last_cost) <= _COST_TOLERANCE * scale.gap_base(cost)
         must_stop = countdown.report("horizon", count + 1, cost)
-        if (is_steady or must_stop) and _agree(points, programme, solution, scale):
+        may_end = is_steady or (must_stop and not horizon.has_squares)
+        if may_end and _agree(points, programme, solution, scale):
             break
     if solution.lower_bound is None:
         multipliers = np.nan * solution.multipliers
@@ -116,7 +118,8 @@ def _step(
     models = local_models(horizon, at.points, countdown, damping)
     for _ in range(MOST_RESTORATIONS):
         with suppress(Unserved):
-            return models, *cheapest_plan(horizon, curves, models, at.plan, countdown)
+            bent = with_curvature_of_rows(horizon, models)
+            return models, *cheapest_plan(horizon, curves, bent, at.plan, countdown)
         if not (points := restored(horizon, curves, models, countdown)):
             raise Unserved(models)
         models = local_models(horizon, points, countdown, damping)

@@ -48,6 +48,7 @@ class Lagrangian(NamedTuple):
     units: Records
     columns: Floats
     curvature: Floats
+    squares: Floats
     terms: Terms
 
 
@@ -67,7 +68,7 @@ def build_lagrangian(problem: Problem, penalty: float, multipliers: Floats | Non
     if multipliers is not None:
         terms.shift[:row_count] = multipliers / (-2 * penalty)
     columns = np.ascontiguousarray(rows.matrix.T)
-    return Lagrangian(curves, units, columns, rows.curvature, terms)
+    return Lagrangian(curves, units, columns, rows.curvature, rows.squares, terms)
 
 
 def gene_ranges(curves: Curves, scale: Scale) -> Records:

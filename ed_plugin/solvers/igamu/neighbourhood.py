@@ -138,19 +138,24 @@ def restricted(problem: Problem, lo: Floats, hi: Floats) -> Problem:
         pieces[is_free[narrowed.unit_of_piece]], np.append(0, np.cumsum(np.diff(first)[is_free]))
     )
     # The fixed units' share of the losses is constant, and that of their cross terms linear.
-    matrix, lower, upper, *_ = tangent(rows, np.where(is_free, rows.centre, lo))
+    touching = np.where(is_free, rows.centre, lo)
+    matrix, lower, upper, *_ = tangent(rows, touching)
     matrix, fixed_mw = matrix[:, is_free], matrix[:, ~is_free] @ lo[~is_free]
     can_bind = (
         np.maximum(matrix * curves.lower, matrix * curves.upper).sum(axis=1) > upper - fixed_mw
     )
     can_bind[: rows.balances] = True
+    squares = None
+    if rows.squares.size:
+        can_bind |= rows.squares.any(axis=1)
+        squares = rows.squares[np.ix_(can_bind, is_free)][rows.balances :]
     own = Rows(
         np.ascontiguousarray(matrix[can_bind]),
         (lower - fixed_mw)[can_bind],
         (upper - fixed_mw)[can_bind],
         rows.balances,
-        rows.curvature if rows.is_linear else rows.curvature[np.ix_(is_free, is_free)],
+        rows.curvature[np.ix_(is_free, is_free)] if rows.has_losses else rows.curvature,
         rows.centre[is_free],
         rows.owner[is_free],
     )
-    return Problem(curves, own, problem.scale)
+    return Problem(curves, own.with_squares(squares, touching[is_free]), problem.scale)

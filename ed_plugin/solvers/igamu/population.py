@@ -15,7 +15,7 @@ from ...model.curves import (
     unit_cost,
     unit_costs,
 )
-from ...model.problem import Problem
+from ...model.problem import Problem, row_values
 from ...runtime.compile import inner_kernel
 from .lagrangian import NO_ZONES, Lagrangian, augmentation
 from .operators import copy_genes
@@ -53,7 +53,7 @@ def empty_population(problem: Problem, lagrangian: Lagrangian, size: int) -> Pop
     population.genes[ORIGIN] = centre
     population.gene_costs[ORIGIN] = unit_costs(curves, centre)
     values = population.constraint_values[ORIGIN]
-    values[:row_count] = rows.matrix @ centre
+    values[:row_count] = row_values(rows, centre)
     if len(values) > row_count:
         depths = np.abs(centre - snap_to_allowed(curves, centre))
         values[row_count:] = depths[lagrangian.units["zone"] != NO_ZONES]
@@ -78,6 +78,8 @@ def evaluate(population: Population, lagrangian: Lagrangian, slot: int, relative
             costs[i] = _gene_cost(curves, i, genes[i])
             for k in range(columns.shape[1]):
                 values[k] += columns[i, k] * change
+            for k in range(len(lagrangian.squares)):
+                values[k] += lagrangian.squares[k, i] * change * (genes[i] + known[i])
             if len(slopes):
                 values[unit.balance] -= change * (slopes[i] + 0.5 * curvature[i, i] * change)
                 for j in range(len(slopes)):

@@ -8,6 +8,7 @@ At the power flow with the outputs p⁰, each step solves
 Each fᵢ is the Taylor parabola of the unit's cost, made convex, as far as its next corners. H is the
 convex part of the reduced Hessian, and is kept while the steps shrink fast. The power flow at the
 new p then gives the next p⁰. Penalty factors alone would leave H out, and oscillate on large grids.
+The curvature of a row with squares is diagonal, so it goes into the fᵢ, at the row's last price.
 
 Source: Gill, Wong, Murray and Saunders, User's Guide for SNOPT Version 7.5.
 """
@@ -24,13 +25,13 @@ from ...model.arrays import Floats
 from ...model.constraints import EMPTY_WORKING_SET, WorkingSet
 from ...model.curves import snap_to_allowed
 from ...model.monitor import Monitor, OutOfTime
-from ...model.network import Flow, NetworkProblem, OperatingPoint
+from ...model.network import Flow, NetworkProblem, OperatingPoint, priced_squares
 from ...runtime.clock import clock
 from ..elastic import elastic_price
 from ..qp.dense import solve_qp
 from ..qp.pieces import QpSolution
 from ..segments import Segments, cut_into_segments
-from ..surrogates import convex_expansion, distance_from
+from ..surrogates import convex_expansion, distance_from, with_squared_distance
 from ..working_set import cut_off, rows_near
 from .forms import NetworkQp, form_for
 from .subproblem import SqpStep, solve_step
@@ -83,8 +84,11 @@ def _iterates(
         is_settled = region.is_converging_fast and not model_grew
         qp = _next_qp(problem, point, working_set, qp, is_settled)
         parabolas = convex_expansion(segments, point.plan, 100 * scale.tolerance_mw)
+        price, weights = elastic_price(parabolas, scale), priced_squares(network, point)
+        if weights is not None:
+            parabolas = with_squared_distance(parabolas, weights, flow.p)
         confined = region.confine(parabolas, flow.p, network.is_slack)
-        step = solve_step(qp, confined, elastic_price(parabolas, scale), step.overload > 0, monitor)
+        step = solve_step(qp, confined, price, step.overload > 0, monitor)
         point = _take_step(problem, replace(point, working_set=qp.working_set), step, region)
         point = qp.without_idle_guards(point, working_set.size)
         region.record(step.solution.p - flow.p, model_grew, must_end=count >= _PATIENCE)
@@ -93,7 +97,8 @@ def _iterates(
         is_as_planned = _model_error(problem, point.flow, step) <= _FEASIBILITY_TOLERANCE
         must_stop = monitor.report("network", count + 1, point.cost)
         # Then the QP was the whole problem, and needs no second one to confirm it.
-        is_whole = is_convex and network.is_exact and qp.hessian is None and confined is parabolas
+        is_flat = network.is_exact and qp.hessian is None and not network.has_squares
+        is_whole = is_convex and is_flat and confined is parabolas
         is_last = is_as_planned and (
             must_stop or is_whole or _has_converged(problem, flow, point, step)
         )
