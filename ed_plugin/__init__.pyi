@@ -28,6 +28,7 @@ from .grid.data.create import set_loss_coefficients as set_loss_coefficients
 from .grid.data.create import set_ramp_limits as set_ramp_limits
 from .grid.data.rules.create_limits import create_group_limit as create_group_limit
 from .grid.data.rules.create_limits import create_interface as create_interface
+from .grid.data.rules.emissions import set_emissions as set_emissions
 from .grid.data.rules.reserves import create_reserve as create_reserve
 from .grid.data.rules.reserves import set_reserve_offer as set_reserve_offer
 from .grid.data.set_branch_limits import set_angle_limits as set_angle_limits
@@ -42,10 +43,12 @@ from .report.dispatch_report import write_report as write_report
 from .report.grid_plots import plot_loadings as plot_loadings
 from .report.grid_plots import plot_prices as plot_prices
 from .report.search_plot import plot_convergence as plot_convergence
+from .report.studies.tradeoff_plot import plot_emission_tradeoff as plot_emission_tradeoff
 from .report.unit_plots import plot_cost_curves as plot_cost_curves
 from .report.unit_plots import plot_dispatch as plot_dispatch
 from .schedule.run import run_schedule as run_schedule
 from .studies.control import DispatchControl as DispatchControl
+from .studies.emission_tradeoff import run_emission_tradeoff as run_emission_tradeoff
 from .studies.scenarios import run_scenarios as run_scenarios
 from .studies.trials import TrialsResult as TrialsResult
 from .studies.trials import run_trials as run_trials

@@ -6,18 +6,29 @@ from typing import Any
 
 from ..errors import ConvergenceError, Finding, InfeasibleError, InputError
 from .command import Exit
-from .flags import InputFlags, Losses, Outages, PfOptions, Shedding, assignments, outage_cases
+from .flags import (
+    EmissionFlags,
+    InputFlags,
+    Losses,
+    Outages,
+    PfOptions,
+    Shedding,
+    assignments,
+    outage_cases,
+)
 from .sources import Grid, UnitTable, open_source
 from .terminal import Terminal
 
 
 def check(
     terminal: Terminal,
+    *,
     inputs: InputFlags,
     losses: Losses = None,
     pf_option: PfOptions = None,
     nminus1: Outages = None,
     shedding: Shedding = None,
+    emissions: EmissionFlags,
 ) -> Exit:
     """List everything that is wrong or surprising in the input."""
     terminal.quiet = True  # Here the warnings are the result.
@@ -26,6 +37,7 @@ def check(
             "pf_options": assignments("--pf-option", pf_option),
             "nminus1_cases": outage_cases(nminus1),
             "shedding_eur_per_mw": shedding,
+            **vars(emissions),
         }
         findings = _findings(open_source(inputs), losses, options)
     except InputError as error:

@@ -90,7 +90,8 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
     from ..dispatch.run import validate_dispatch
 
     try:
-        in_ac = validate_dispatch(source.net, losses="ac", pf_options=options["pf_options"])
+        shared = {name: options[name] for name in ("pf_options", "emission_eur_per_t")}
+        in_ac = validate_dispatch(source.net, losses="ac", **shared)
     except DispatchError as error:
         return _Run(method, losses, result, error)
     return _Run(method, losses, result, in_ac)

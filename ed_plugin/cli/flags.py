@@ -35,6 +35,10 @@ Shedding = Annotated[
         help="Let load be shed at this price.",
     ),
 ]
+EmissionPrice = Annotated[float, Option(metavar="PRICE", help="The cost of each tonne emitted.")]
+EmissionCap = Annotated[
+    float | None, Option(metavar="TONNES", help="The most that all units may emit in an hour.")
+]
 PfOptions = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="An option of runpp, as in enforce_q_lims=true. Repeatable."),
@@ -48,6 +52,14 @@ Outages = Annotated[
         help="Outages to withstand: all (every branch), or as in line=1,2 or gen=0. Repeatable.",
     ),
 ]
+
+
+@dataclass(frozen=True)
+class EmissionFlags:
+    """The options of `run_dispatch`, under the same names."""
+
+    emission_eur_per_t: EmissionPrice = Options.emission_eur_per_t
+    max_emission_t_per_h: EmissionCap = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +133,8 @@ class SolverFlags:
     ] = Options.certify
     nminus1: Outages = None
     shedding: Shedding = None
+    emission_eur_per_t: EmissionPrice = Options.emission_eur_per_t
+    max_emission_t_per_h: EmissionCap = None
 
     def keywords(self) -> dict[str, Any]:
         """The checked keyword arguments for `run_dispatch`."""
@@ -135,6 +149,8 @@ class SolverFlags:
             "certify": self.certify,
             "nminus1_cases": outage_cases(self.nminus1),
             "shedding_eur_per_mw": self.shedding,
+            "emission_eur_per_t": self.emission_eur_per_t,
+            "max_emission_t_per_h": self.max_emission_t_per_h,
         }
         Options(**keywords)
         return keywords

@@ -77,7 +77,8 @@ def _present_state(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The dispatch repeats those that matter to it.
-            shared = {name: options[name] for name in ("voltage", "pf_options")}
+            names = ("voltage", "pf_options", "emission_eur_per_t", "max_emission_t_per_h")
+            shared = {name: options[name] for name in names}
             return validate_dispatch(source.net, losses=losses, **shared)
     except DispatchError as error:
         return error

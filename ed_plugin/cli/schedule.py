@@ -68,6 +68,9 @@ class ScheduleFlags:
         float | None,
         Option(metavar="PERCENT", help="The least that storage ends with. Default: as it starts."),
     ] = None
+    max_emission_t: Annotated[
+        float | None, Option(metavar="TONNES", help="The most that all steps may emit together.")
+    ] = None
     workers: Annotated[int, Option(metavar="N", help="Processes for independent steps.")] = 1
     checkpoint: Annotated[
         Path | None, Option(metavar="FOLDER", help="Keep finished work here, and resume from it.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .command import Exit
-from .flags import InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
+from .flags import EmissionFlags, InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
 from .sources import open_source, require_grid
 from .terminal import Terminal
 
@@ -12,10 +12,12 @@ _MOST_ROWS = 20
 
 def validate(
     terminal: Terminal,
+    *,
     inputs: InputFlags,
     losses: Losses = None,
     pf_option: PfOptions = None,
     nminus1: Outages = None,
+    emissions: EmissionFlags,
 ) -> Exit:
     """Check the setpoints that a grid has now with the load flow."""
     pf_options = assignments("--pf-option", pf_option)
@@ -29,6 +31,7 @@ def validate(
         losses=losses or grid.default_losses,
         pf_options=pf_options,
         nminus1_cases=outage_cases(nminus1),
+        **vars(emissions),
     )
     status = "ok" if state.ok else "violated"
     if terminal.as_json:

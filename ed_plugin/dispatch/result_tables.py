@@ -17,6 +17,7 @@ from ..model.monitor import Monitor, Round, Stage
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
+from ..model.rules.emissions import has_emissions, unit_emissions
 from ..model.units import RESERVE_COLUMNS, Unit, true_costs
 from ..powerflow.network import BusPrices
 from .contingencies import NO_CONTINGENCIES, with_prices
@@ -122,7 +123,14 @@ def build_validation(
         loss_mw=measured.loss_mw,
         unserved_mw=measured.unserved_mw,
         units=pd.DataFrame(
-            {**_identities(units), "p_mw": measured.p_mw, "cost": costs, **unit_columns}, copy=False
+            {
+                **_identities(units),
+                "p_mw": measured.p_mw,
+                "cost": costs,
+                **unit_columns,
+                **_emissions(units, measured.p_mw),
+            },
+            copy=False,
         ),
         violations=_frame(Violation, measured.violations),
         contingencies=NO_CONTINGENCIES.copy(),
@@ -153,6 +161,10 @@ def _identities(units: Sequence[Unit]) -> dict[str, np.ndarray]:
     }
 
 
+def _emissions(units: Sequence[Unit], p_mw: Floats) -> dict[str, Floats]:
+    return {"emission_t_per_h": unit_emissions(units, p_mw)} if has_emissions(units) else {}
+
+
 def _unit_table(found: ValidatedDispatch) -> pd.DataFrame:
     units, validation, pricing, (_, _, scale, _) = found
     outputs = validation.units
@@ -179,4 +191,5 @@ def _unit_table(found: ValidatedDispatch) -> pd.DataFrame:
         columns[name] = (
             outputs[name].to_numpy(copy=True) if name in outputs else np.zeros(len(p_mw))
         )
+    columns |= _emissions(units, p_mw)
     return pd.DataFrame({**_identities(units), **columns, **pricing.unit_columns}, copy=False)

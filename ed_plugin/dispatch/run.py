@@ -53,6 +53,8 @@ def run_dispatch(
     certify: bool = False,
     nminus1_cases: str | Mapping[str, Any] | None = None,
     shedding_eur_per_mw: float | None = None,
+    emission_eur_per_t: float = 0.0,
+    max_emission_t_per_h: float | None = None,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
@@ -78,6 +80,8 @@ def run_dispatch(
         nminus1_cases: The outages after which every branch must keep its limit: "all" for every
             branch, or as in `pandapower.contingency`, such as `{"line": {"index": [1, 2]}}`.
         shedding_eur_per_mw: The price at which any fixed load may be reduced, at its power factor.
+        emission_eur_per_t: The price of each tonne that the units emit. It is part of the cost.
+        max_emission_t_per_h: The most that all units may emit together.
 
     Raises:
         InputError: With every fault of the net and the options.
@@ -99,6 +103,8 @@ def run_dispatch(
         certify,
         checked_cases(nminus1_cases),
         shedding_eur_per_mw=shedding_eur_per_mw,
+        emission_eur_per_t=emission_eur_per_t,
+        max_emission_t_per_h=max_emission_t_per_h,
     )
     return dispatch(net, options, write)
 
@@ -186,6 +192,8 @@ def validate_dispatch(
     voltage: str = "fixed",
     pf_options: Mapping[str, Any] | None = None,
     nminus1_cases: str | Mapping[str, Any] | None = None,
+    emission_eur_per_t: float = 0.0,
+    max_emission_t_per_h: float | None = None,
 ) -> Validation:
     """Run the load flow at the net's present setpoints: their true cost, losses and violations.
 
@@ -193,7 +201,14 @@ def validate_dispatch(
     costs of reactive power and DC lines are included. The net is not changed.
     """
     cases = checked_cases(nminus1_cases)
-    options = Options(losses=losses, voltage=voltage, pf_options=pf_options, nminus1_cases=cases)
+    options = Options(
+        losses=losses,
+        voltage=voltage,
+        pf_options=pf_options,
+        nminus1_cases=cases,
+        emission_eur_per_t=emission_eur_per_t,
+        max_emission_t_per_h=max_emission_t_per_h,
+    )
     workspace = Workspace(net, options)
     if not workspace.run_load_flow():
         raise ConvergenceError(
@@ -212,6 +227,8 @@ def check_network(
     pf_options: Mapping[str, Any] | None = None,
     nminus1_cases: str | Mapping[str, Any] | None = None,
     shedding_eur_per_mw: float | None = None,
+    emission_eur_per_t: float = 0.0,
+    max_emission_t_per_h: float | None = None,
 ) -> list[Finding]:
     """Every finding about the net, errors first, without dispatching or changing it.
 
@@ -223,6 +240,8 @@ def check_network(
         pf_options=pf_options,
         nminus1_cases=checked_cases(nminus1_cases),
         shedding_eur_per_mw=shedding_eur_per_mw,
+        emission_eur_per_t=emission_eur_per_t,
+        max_emission_t_per_h=max_emission_t_per_h,
     )
     reading = read_and_check(net, options)
     findings, workspace = reading.findings, None

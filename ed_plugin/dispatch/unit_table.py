@@ -22,8 +22,9 @@ from ..model.options import Callback, IgamuSettings, Options, is_number, reject_
 from ..model.problem import LossCoefficients, Problem, single_balance, tangent
 from ..model.results.dispatch import DispatchResult
 from ..model.results.measurement import Measurement, Violation, unit_violations
+from ..model.rules.emissions import with_emission_costs
 from ..model.unit_checks import checked_losses
-from ..model.units import Unit, build_curves, signs, unlimited_mw
+from ..model.units import Emissions, Unit, build_curves, signs, unlimited_mw
 from ..solvers.global_search import solve
 from .explain.infeasible import explained, require_bounded
 from .explain.violations import violation_findings
@@ -36,6 +37,7 @@ from .result_tables import (
     build_validation,
 )
 from .shedding.demand import shed_demand_as_unit, with_lossless_unit, with_shed_demand
+from .table.emission_cap import TableCap
 from .to_solvers import scale_of
 from .verdict import Proof
 
@@ -53,6 +55,8 @@ def dispatch_units(
     settings: IgamuSettings | None = None,
     callback: Callback | None = None,
     shedding_eur_per_mw: float | None = None,
+    emission_eur_per_t: float = 0.0,
+    max_emission_t_per_h: float | None = None,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest outputs of a table's units that meet one demand, with no network.
@@ -76,6 +80,8 @@ def dispatch_units(
         settings=settings,
         callback=callback,
         shedding_eur_per_mw=shedding_eur_per_mw,
+        emission_eur_per_t=emission_eur_per_t,
+        max_emission_t_per_h=max_emission_t_per_h,
     )
     return dispatch_table(as_unit_table(table), demand_mw, options, loss_coefficients)
 
@@ -93,7 +99,7 @@ def dispatch_table(
             result = dispatch_table(table, demand_mw, whole, loss_coefficients)
             if result.prices["lam_p"].iloc[0] <= options.shedding_eur_per_mw:
                 return replace(result, options=options.for_the_record())
-    units, demand_mw = units_from_table(table), float(demand_mw)
+    units, demand_mw = _priced_units(table, options), float(demand_mw)
     losses = _losses(len(units), options, loss_coefficients)
     if options.shedding_eur_per_mw is not None:
         units = [*units, shed_demand_as_unit(demand_mw, options.shedding_eur_per_mw)]
@@ -104,19 +110,34 @@ def dispatch_table(
     curves = build_curves(units, unlimited)
     rows = single_balance(len(units), demand_mw, losses and losses.by_injection(sign))
     problem = Problem(curves, rows, scale_of(units, curves, demand_mw))
+    cap_t_per_h = options.max_emission_t_per_h
+    cap = None if cap_t_per_h is None else TableCap(units, cap_t_per_h)
     with _naming_stopped_units(table, units), explained(units):
-        solution = solve(problem, options, monitor)
+        solution = (cap.solve if cap else solve)(problem, options, monitor)
     require_bounded(units, solution.p, unlimited)
 
     tolerance_mw = 1e3 * problem.scale.tolerance_mw
     measured = _measure(units, sign * solution.p, demand_mw, losses, tolerance_mw)
-    findings = violation_findings(measured.broken, units, options)
+    measured.violations.extend(cap.violations(solution.p) if cap else ())
+    is_proved = cap is not None and cap.is_out_of_reach
+    findings = violation_findings(measured.broken, units, options, is_proved=is_proved)
     warn_about(findings)
     pricing = _pricing(solution.multipliers[0], 1 / tangent(rows, solution.p).matrix[0])
+    if cap is not None:
+        pricing = cap.added_to_prices(pricing, solution)
     proof = Proof(solution.lower_bound, "global", problem.scale)
     found = ValidatedDispatch(units, build_validation("balance", units, measured), pricing, proof)
     result = build_result(found, options, monitor, findings)
     return with_shed_demand(result) if options.sheds else result
+
+
+def _priced_units(table: pd.DataFrame, options: Options) -> list[Unit]:
+    if options.counts_emissions and table.filter(Emissions._fields).isna().all(axis=None):
+        raise InputError(
+            "no unit has emissions to price or to cap; give them in a column such as t_per_mwh, "
+            "or CO2 (kg/MWh)"
+        )
+    return with_emission_costs(units_from_table(table), options.emission_eur_per_t)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..model.results.dispatch import COST, DispatchResult, Validation
+from ..model.results.dispatch import COST, DispatchResult, Validation, has_emission_column
 from ..model.results.schedule import ScheduleResult
 from .atomic_write import replacing, write_atomically
 from .decoding import FilePath, as_path
@@ -27,7 +27,7 @@ FORMAT_VERSION = 1
 
 _FORMAT = {"format_version": FORMAT_VERSION}
 # What the rows of a study are, by the name of its index.
-_STUDIES = {"scenario": "scenarios", "seed": "trials"}
+_STUDIES = {"scenario": "scenarios", "seed": "trials", "point": "tradeoff"}
 _LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba")
 
 
@@ -42,10 +42,10 @@ class Trials(Protocol):
 def write_results(
     result: DispatchResult | ScheduleResult | Trials | pd.DataFrame, path: FilePath
 ) -> None:
-    """Write a dispatch, a schedule, scenarios or trials to a file, whole or not at all.
+    """Write a dispatch, a schedule or the table of a study to a file, whole or not at all.
 
     The ending chooses the format: .json and .xlsx hold everything, .csv the units of a dispatch,
-    the steps of a schedule, or the table of scenarios or trials.
+    the steps of a schedule, or the table of scenarios, trials or a trade-off.
     """
     path = as_path(path)
     if isinstance(result, Trials):
@@ -59,7 +59,7 @@ def write_results(
     else:
         raise InputError(
             "expected a DispatchResult, a ScheduleResult, a TrialsResult or the table of "
-            f"run_scenarios, not a {type(result).__name__}"
+            f"run_scenarios or run_emission_tradeoff, not a {type(result).__name__}"
         )
 
 
@@ -94,7 +94,7 @@ def schedule_record(result: ScheduleResult) -> dict[str, Any]:
 
 def validation_record(validation: Validation) -> dict[str, Any]:
     shown = ("cost", "demand_mw", "loss_mw", "units", "violations")
-    fields = {name: getattr(validation, name) for name in shown}
+    fields = {name: getattr(validation, name) for name in (*shown, *_emission(validation))}
     return _verdict(validation) | fields | _contingencies(validation)
 
 
@@ -102,9 +102,8 @@ def totals(result: DispatchResult) -> dict[str, Any]:
     shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "demand_mw", "loss_mw")
     shed = ["shed_mw"] if result.options.get("shedding_eur_per_mw") else []
     objective = [] if result.objective == COST else ["objective"]
-    return {
-        name: getattr(result, name) for name in (*shown, *objective, *shed, *_certified(result))
-    }
+    names = (*shown, *objective, *shed, *_emission(result), *_certified(result))
+    return {name: getattr(result, name) for name in names}
 
 
 def versions() -> dict[str, str]:
@@ -114,6 +113,12 @@ def versions() -> dict[str, str]:
 
 def _certified(result: DispatchResult | ScheduleResult) -> tuple[str, ...]:
     return ("certified_bound", "certified_gap") if result.options.get("certify") else ()
+
+
+def _emission(result: DispatchResult | Validation | ScheduleResult) -> tuple[str, ...]:
+    if isinstance(result, ScheduleResult):
+        return ("emission_t",) if "emission_t_per_h" in result.steps else ()
+    return ("emission_t_per_h",) if has_emission_column(result) else ()
 
 
 def _verdict(validation: Validation) -> dict[str, Any]:
@@ -139,7 +144,9 @@ def _contingencies(owner: DispatchResult | Validation) -> dict[str, pd.DataFrame
 
 def _schedule_totals(result: ScheduleResult) -> dict[str, Any]:
     shown = ("status", "cost", "lower_bound", "gap", "bound_scope", "step_h", "verdict")
-    return {name: getattr(result, name) for name in (*shown, *_certified(result))}
+    return {
+        name: getattr(result, name) for name in (*shown, *_emission(result), *_certified(result))
+    }
 
 
 def _write_dispatch(result: DispatchResult, path: Path, ending: str) -> None:

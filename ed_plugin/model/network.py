@@ -155,7 +155,10 @@ class NetworkProblem:
 
     def model_at(self, flow: Flow, working_set: WorkingSet, curved: bool) -> Problem:
         """The problem with the network replaced by its model around `flow`."""
-        rows, squares = self.network.rows(flow, working_set, curved), self.network.squares(working_set)
+        rows, squares = (
+            self.network.rows(flow, working_set, curved),
+            self.network.squares(working_set),
+        )
         return Problem(self.curves, rows.with_squares(squares, flow.p), self.scale)
 
 

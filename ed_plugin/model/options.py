@@ -143,6 +143,8 @@ class Options:
     certify: bool = False
     nminus1_cases: OutageCases = None
     shedding_eur_per_mw: float | None = None
+    emission_eur_per_t: float = 0.0
+    max_emission_t_per_h: float | None = None
 
     def __post_init__(self) -> None:
         raise_errors(unmet_demands(self, self._demands()))
@@ -164,6 +166,11 @@ class Options:
     @property
     def sheds(self) -> bool:
         return self.shedding_eur_per_mw is not None
+
+    @property
+    def counts_emissions(self) -> bool:
+        """Whether they have a price or a cap."""
+        return bool(self.emission_eur_per_t) or self.max_emission_t_per_h is not None
 
     def skipping_igamu(self) -> Options:
         """The options for a further search, in which the default method does not evolve again."""
@@ -194,6 +201,15 @@ class Options:
             "shedding_eur_per_mw": (
                 shedding is None or (is_number(shedding) and shedding > 0),
                 "a positive number, or None for no shedding",
+            ),
+            "emission_eur_per_t": (
+                is_number(self.emission_eur_per_t) and self.emission_eur_per_t >= 0,
+                "a number from 0",
+            ),
+            "max_emission_t_per_h": (
+                self.max_emission_t_per_h is None
+                or (is_number(self.max_emission_t_per_h) and self.max_emission_t_per_h >= 0),
+                "a number from 0, or None for no cap",
             ),
         }
 

@@ -73,7 +73,7 @@ class Rows(NamedTuple):
         )
 
     def with_squares(self, squares: Floats | None, p: Floats) -> Rows:
-        """Bend the rows after the balances by these `squares`, so that their tangents at `p` stay."""
+        """Bend the rows after the balances by `squares`, so that their tangents at `p` stay."""
         if squares is None:
             return self
         squares = np.pad(squares, ((self.balances, 0), (0, 0)))

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .curves import Piece
 from .options import is_number
 from .problem import LossCoefficients
-from .units import Interval, ReserveOffer, Unit
+from .units import Emissions, Interval, ReserveOffer, Unit
 
 # A fault is a column and what is wrong in it; the caller knows the table and the row.
 Fault = tuple[str, str]
@@ -63,6 +63,14 @@ def ramp_faults(unit: Unit) -> Iterator[Fault]:
             yield column, f"a ramp limit cannot be negative, but is {getattr(unit, column):g}"
     if math.isinf(unit.initial_p_mw):
         yield "initial_p_mw", "the initial output must be finite"
+
+
+def emission_faults(emissions: Emissions) -> Iterator[Fault]:
+    for column, term in emissions._asdict().items():
+        if not math.isfinite(term):
+            yield column, f"must be a finite number, not {term}"
+    if (term := emissions.t_per_mw2h) < 0:
+        yield "t_per_mw2h", f"the quadratic term of emissions cannot be negative, but is {term:g}"
 
 
 def _limit_faults(unit: Unit) -> Iterator[Fault]:

@@ -42,6 +42,20 @@ class ReserveOffer(NamedTuple):
         return ReserveOffer(**given) if given else None
 
 
+class Emissions(NamedTuple):
+    """A unit emits t_per_h + t_per_mwh·P + t_per_mw2h·P² tonnes an hour, with P in its own sign."""
+
+    t_per_mwh: float = 0.0
+    t_per_h: float = 0.0
+    t_per_mw2h: float = 0.0
+
+    @staticmethod
+    def of_cells(cells: Sequence[float]) -> Emissions | None:
+        """Those in a cell for each term, with NaN where it is empty; None if all are."""
+        given = {name: x for name, x in zip(Emissions._fields, cells) if not math.isnan(x)}
+        return Emissions(**given) if given else None
+
+
 @dataclass(frozen=True, slots=True)
 class Unit:
     """One unit, in pandapower's signs: a load or a storage counts consumption as positive.
@@ -62,6 +76,7 @@ class Unit:
     ramp_down_mw_per_h: float = math.inf
     initial_p_mw: float = math.nan
     reserve_offer: ReserveOffer | None = field(default=None, kw_only=True)
+    emissions: Emissions | None = field(default=None, kw_only=True)
     is_sheddable: bool = False
     mvar_per_mw: float = 0.0
 

@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DispatchError
-from ..model.results.dispatch import COST, DispatchResult, Validation, cost_figure
+from ..model.results.dispatch import (
+    COST,
+    DispatchResult,
+    Validation,
+    cost_figure,
+    has_emission_column,
+)
 from ..model.results.summary import format_amount
 from ..model.results.text import shortened
 from ..model.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label, signs
@@ -48,6 +54,7 @@ _HEADINGS = {
     "reserve_down_mw": "Reserve down (MW)",
     "mean_reserve_up_mw": "Mean reserve up (MW)",
     "mean_reserve_down_mw": "Mean reserve down (MW)",
+    "emission_t_per_h": "Emissions (t/h)",
     "step_cost": "Cost",
     "et": "Element",
 }
@@ -62,7 +69,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 _LONGEST_NAME = 200
 _UNIT_COLUMNS = (
     *("et", "name", "before_p_mw", "p_mw", "change_mw", "shed_mw", "q_mvar", "vm_pu"),
-    *("cost", "marginal_cost", "held_by"),
+    *("cost", "marginal_cost", "emission_t_per_h", "held_by"),
 )
 _MORE_UNIT_COLUMNS = ("min_p_mw", "max_p_mw", "penalty_factor")
 
@@ -101,12 +108,15 @@ def headline(result: DispatchResult) -> str:
 def figures(of: DispatchResult | Validation) -> dict[str, str]:
     """The totals, by their captions."""
     caption, cost = cost_figure(of)
-    return {
+    totals = {
         caption: cost,
         "Demand": f"{format_amount(of.demand_mw)} MW",
         "Losses": f"{format_amount(of.loss_mw)} MW",
         **({"Shed": f"{format_amount(of.shed_mw)} MW"} if of.shed_mw else {}),
     }
+    if has_emission_column(of):
+        totals["Emissions"] = f"{format_amount(of.emission_t_per_h)} t/h"
+    return totals
 
 
 def comparison(result: DispatchResult, before: Validation | DispatchError | None) -> str | None:

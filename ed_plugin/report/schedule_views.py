@@ -21,12 +21,15 @@ def figures(result: ScheduleResult) -> dict[str, str]:
     """The totals of the steps that have a dispatch, by their captions."""
     steps, solved = result.steps, result.steps["cost"].count()
     part = f" in {solved:,} steps" if solved < len(steps) else ""
-    return {
+    totals = {
         "Steps": f"{len(steps):,} of {result.step_h:g} h",
         "Cost": format_amount(steps["cost"].sum()) + part,
         "Demand": f"{format_amount(steps['demand_mw'].sum() * result.step_h)} MWh",
         "Losses": f"{format_amount(steps['loss_mw'].sum() * result.step_h)} MWh",
     }
+    if "emission_t_per_h" in steps:
+        totals["Emissions"] = f"{format_amount(steps['emission_t_per_h'].sum() * result.step_h)} t"
+    return totals
 
 
 def units_view(result: ScheduleResult) -> View:
@@ -62,8 +65,8 @@ def constraints_view(result: ScheduleResult) -> View:
 
 def steps_view(result: ScheduleResult) -> View:
     steps = _labelled(result).rename(columns={"cost": "step_cost"})
-    shown = ["step", "status", "step_cost", "demand_mw", "shed_mw", "loss_mw", "price"]
-    return View.of("Steps", steps.filter(shown))
+    shown = ["step", "status", "step_cost", "demand_mw", "shed_mw", "loss_mw"]
+    return View.of("Steps", steps.filter([*shown, "emission_t_per_h", "price"]))
 
 
 def shed_view(result: ScheduleResult) -> View:

@@ -18,7 +18,7 @@ from ..grid.data.stored_format import Key
 from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.options import Options
-from ..model.results.dispatch import DispatchResult
+from ..model.results.dispatch import DispatchResult, Validation, has_emission_column
 from ..model.units import RESERVE_COLUMNS, Unit
 from .constraint_rows import ConstraintRow, rows_of_result
 
@@ -26,6 +26,7 @@ SUMMARY_COLUMNS = (
     *("status", "cost", "lower_bound", "demand_mw", "loss_mw", "unserved_mw", "price", "cause"),
 )
 CERTIFIED_COLUMNS = ("certified_bound", "certified_gap")
+EMISSION_COLUMN = "emission_t_per_h"
 # A step multiplies these by its length.
 PER_HOUR_COLUMNS = ("cost", "lower_bound", "certified_bound")
 UNSOLVED = ("infeasible", "failed")
@@ -51,6 +52,8 @@ class Outcome:
     findings: Sequence[Finding] = ()
     certified_bound: float = math.nan
     certified_gap: float = math.nan
+    # NaN also where no unit has emissions.
+    emission_t_per_h: float = math.nan
     constraints: Sequence[ConstraintRow] = ()
     # Each of the `RESERVE_COLUMNS` by unit, if reserve is required.
     reserve: Mapping[str, Mapping[Key, float]] = field(default_factory=dict)
@@ -113,6 +116,7 @@ def outcome_of(
         certified_bound=nan_for_none(result.certified_bound),
         certified_gap=nan_for_none(result.certified_gap),
         reserve=reserve_by_unit(keys, result.validation.units),
+        emission_t_per_h=emission_of(result.validation),
     )
 
 
@@ -123,6 +127,10 @@ def reserve_by_unit(
     if not all(name in columns for name in RESERVE_COLUMNS):
         return {}
     return {name: dict(zip(keys, columns[name].tolist(), strict=True)) for name in RESERVE_COLUMNS}
+
+
+def emission_of(validation: Validation) -> float:
+    return validation.emission_t_per_h if has_emission_column(validation) else math.nan
 
 
 def with_certificate(outcome: Outcome, certificate: Certificate) -> Outcome:

@@ -18,7 +18,7 @@ from ..model.options import Options
 from ..model.results.text import heading
 from ..model.units import RESERVE_COLUMNS
 from .constraint_rows import packed_rows
-from .outcomes import UNSOLVED, Outcome, summary_columns
+from .outcomes import EMISSION_COLUMN, UNSOLVED, Outcome, summary_columns
 
 # The result of one task: named arrays of numbers or text, with a row for each dispatch.
 Part: TypeAlias = dict[str, np.ndarray]
@@ -32,7 +32,7 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     units = list(dict.fromkeys(key for outcome in outcomes for key in outcome.p_mw))
     part = {
         name: np.array([getattr(outcome, name) for outcome in outcomes])
-        for name in (*summary_columns(certify=True, sheds=True), "bound_scope")
+        for name in (*summary_columns(certify=True, sheds=True), "bound_scope", EMISSION_COLUMN)
     }
     for name in ("p_mw", "q_mvar"):
         rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
@@ -59,7 +59,12 @@ def stacked(parts: Iterable[Part], name: str) -> np.ndarray:
 
 def summary_table(parts: Sequence[Part], index: pd.Index, options: Options) -> pd.DataFrame:
     columns = summary_columns(options.certify, options.sheds)
-    return pd.DataFrame({name: stacked(parts, name) for name in columns}, index)
+    table = pd.DataFrame({name: stacked(parts, name) for name in columns}, index)
+    # A part from a checkpoint may lack the array.
+    emitted = np.concatenate([part.get(EMISSION_COLUMN, np.nan * part["cost"]) for part in parts])
+    if not np.isnan(emitted).all():
+        table[EMISSION_COLUMN] = np.where(table["cost"].isna(), np.nan, np.nan_to_num(emitted))
+    return table
 
 
 def units_in(parts: Iterable[Part]) -> list[Key]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +19,13 @@ from ..grid.data import stored_format
 from ..grid.data.checks import shape_findings
 from ..grid.data.columns import Net, require_net, shown_names
 from ..grid.data.profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h
+from ..grid.data.rules.emissions import NO_EMISSIONS
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.read_and_check import read_and_check
+from ..model.arrays import Floats
 from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
+from ..model.rules.emissions import has_emissions
 from ..model.units import RESERVE_COLUMNS, Unit
 from ..runner.constraint_rows import constraint_table
 from ..runner.inputs import portable, study_options
@@ -38,6 +44,7 @@ from ..runner.packed_outcomes import (
 from ..runner.workers import Folder, Gather, Runner
 from .carry_over import State, checked_step, has_ramps, key_of, read_storages
 from .stepper import dispatch_steps, units_at
+from .total_emissions import TotalCap, with_shares
 from .window import WindowPosition, dispatch_window
 
 # Independent steps run in about this many chunks, of a size within this range. Each starts cold
@@ -65,6 +72,7 @@ def run_schedule(
     window_h: float | None = 168,
     lookahead_h: float = 24,
     end_soc_percent: float | Mapping[int, float] | None = None,
+    max_emission_t: float | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     checkpoint: Folder | None = None,
@@ -83,6 +91,7 @@ def run_schedule(
         lookahead_h: How far past its end each window looks.
         end_soc_percent: The least that storages end with, as one number or by index. By default
             what they start with.
+        max_emission_t: The most that all units may emit in all steps together.
         workers: How many processes share independent steps.
         executor: Runs the work instead, such as `client.get_executor()` of Dask.
         checkpoint: A folder that keeps finished work. The same call goes on from there.
@@ -103,14 +112,47 @@ def run_schedule(
     start = State.initial(units, read_storages(net, units, end_soc_percent), step_h)
     sizes = _window_sizes(window_h, lookahead_h, step_h, len(checked))
     study = _Study(net, checked, chosen, units, start, *sizes)
-    is_coupled = _is_coupled(study)
-    inputs = (net, checked, step_h, start.storages, sizes)
-    with runner.start(inputs, chosen, len(checked), "step") as gather:
-        parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
-    own = {"window_h": window_h, "lookahead_h": lookahead_h, "end_soc_percent": end_soc_percent}
-    result = _build_result(study, parts, chosen.for_the_record() | own)
+    own: dict[str, Any] = {
+        "window_h": window_h,
+        "lookahead_h": lookahead_h,
+        "end_soc_percent": end_soc_percent,
+    }
+    if max_emission_t is None:
+        result = _solve(study, runner)
+    else:
+        result = _solve_within_total(study, runner, max_emission_t)
+        own["max_emission_t"] = max_emission_t
     warn_about(result.findings)
-    return result
+    return replace(result, options=chosen.for_the_record() | own)
+
+
+def _solve(study: _Study, runner: Runner) -> ScheduleResult:
+    net, profiles, options, _, start, *sizes = study
+    is_coupled = _is_coupled(study)
+    inputs = (net, profiles, start.step_h, start.storages, sizes)
+    with runner.start(inputs, options, len(profiles), "step") as gather:
+        parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
+    return _build_result(study, parts)
+
+
+def _solve_within_total(study: _Study, runner: Runner, cap_t: Any) -> ScheduleResult:
+    """That takes several schedules, each with a checkpoint in a folder of its own."""
+    if not (is_number(cap_t) and cap_t >= 0):
+        raise InputError(f"max_emission_t must be a number from 0, or None, not {cap_t!r}")
+    if not has_emissions(study.units):
+        raise InputError(NO_EMISSIONS)
+    passes = itertools.count(1)
+
+    def schedule(price: float, shares: Floats | None) -> ScheduleResult:
+        price += study.options.emission_eur_per_t
+        own = study._replace(options=replace(study.options, emission_eur_per_t=price))
+        if shares is not None:
+            net, profiles = with_shares(study.net, study.profiles, shares)
+            own = own._replace(net=net, profiles=profiles)
+        folder = runner.checkpoint and Path(runner.checkpoint, f"pass-{next(passes)}")
+        return _solve(own, replace(runner, checkpoint=folder))
+
+    return TotalCap(schedule, float(cap_t), study.options.gap).run()
 
 
 def _all_units(net: Net, profiles: Profiles, options: Options) -> list[Unit]:
@@ -189,7 +231,7 @@ def _states(net: Net, profiles: Profiles, state: State, parts: Sequence[Part]) -
         yield state
 
 
-def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) -> ScheduleResult:
+def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
     net, profiles, options, units, start, *_ = study
     index, keys = profiles.index, [key_of(unit) for unit in units]
     steps = summary_table(parts, index, options)
@@ -233,7 +275,7 @@ def _build_result(study: _Study, parts: Sequence[Part], record: dict[str, Any]) 
         vm_pu=pd.DataFrame(stacked(parts, "vm_pu"), index, buses),
         constraints=constraint_table(parts, index),
         findings=tuple(findings),
-        options=record,
+        options=options.for_the_record(),
         _units=tuple(units),
         unit_names=pd.Series([unit.name for unit in units], columns, object, "name"),
         bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),

@@ -37,6 +37,7 @@ from ..model.network import OperatingPoint
 from ..model.options import Options
 from ..model.problem import Scale
 from ..model.results.measurement import Measurement, Violation, split_lost_load
+from ..model.rules.emissions import has_emissions, unit_emissions
 from ..model.units import UNIT_TABLES, Unit, true_costs
 from ..powerflow.curvature_cache import CachedCurvature
 from ..powerflow.network import GridNetwork
@@ -296,6 +297,7 @@ def _outcome(
     lam_p, energy, vm_pu = (
         np.append(values, np.nan)[buses] for values in (prices.total, prices.energy, voltages)
     )
+    emitted = unit_emissions(units, measured.p_mw).sum() if has_emissions(units) else math.nan
     return Outcome(
         status=str(status),
         cost=cost,
@@ -312,6 +314,7 @@ def _outcome(
         vm_pu=vm_pu,
         findings=workspace.warnings(),
         reserve=reserve_by_unit([*map(key_of, units)], unit_columns(workspace)),
+        emission_t_per_h=float(emitted),
         constraints=list(rows_of_point(workspace, network, point)),
     )
 

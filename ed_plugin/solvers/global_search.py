@@ -20,7 +20,12 @@ from .infeasibility import Infeasible
 from .local_search import local_search
 from .qp.dense import QpSolution, solve_qp
 from .segments import Segments, cut_into_segments
-from .surrogates import convex_expansion, distance_from, with_squared_distance, without_ripple_and_zones
+from .surrogates import (
+    convex_expansion,
+    distance_from,
+    with_squared_distance,
+    without_ripple_and_zones,
+)
 
 # Half the gap is kept for what the validation may add to the cost.
 _GAP_SHARE = 0.5

@@ -29,6 +29,7 @@ from ..model.units import UNIT_TABLES
 from ..runner.fingerprint import fingerprint, is_input
 from ..runner.inputs import portable, study_options
 from ..runner.outcomes import (
+    EMISSION_COLUMN,
     PER_HOUR_COLUMNS,
     Outcome,
     dispatch_quietly,
@@ -103,8 +104,10 @@ class DispatchControl(Controller):
     @property
     def steps(self) -> pd.DataFrame:
         """A row for each time step so far, with the columns of `ScheduleResult.steps`."""
-        table = pd.DataFrame(self._log, columns=["time_step", *self._columns])
-        figures = [name for name in self._columns if name not in ("status", "cause")]
+        emits = any(EMISSION_COLUMN in row for row in self._log)
+        columns = [*self._columns, *[EMISSION_COLUMN] * emits]
+        table = pd.DataFrame(self._log, columns=["time_step", *columns])
+        figures = [name for name in columns if name not in ("status", "cause")]
         return table.set_index("time_step").astype(dict.fromkeys(figures, float))
 
     @property
@@ -156,6 +159,8 @@ class DispatchControl(Controller):
                 self._settle(net, lambda *_: failure(ConvergenceError(UNSETTLED)))
             row = {name: getattr(self._now["outcome"], name) for name in self._columns}
             row |= {name: row[name] * self._step_h for name in PER_HOUR_COLUMNS if name in row}
+            if not np.isnan(emitted := self._now["outcome"].emission_t_per_h):
+                row[EMISSION_COLUMN] = emitted
             self._log.append({"time_step": self._time, **row})
             self._history = self._now["history"]
         restore_loads(net, self._cuts)

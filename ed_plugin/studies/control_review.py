@@ -18,7 +18,7 @@ from ..model.options import Options
 from ..model.results.dispatch import Status
 from ..model.results.measurement import Violation, split_lost_load
 from ..model.units import Unit
-from ..runner.outcomes import Outcome, with_certificate
+from ..runner.outcomes import Outcome, emission_of, with_certificate
 from ..schedule.carry_over import key_of
 
 _CHANGED = "Another controller changed the net after the dispatch"
@@ -40,6 +40,7 @@ def reviewed(dispatched: Outcome, net: Net, options: Options) -> Outcome:
         demand_mw=found.demand_mw,
         loss_mw=found.loss_mw,
         unserved_mw=found.unserved_mw,
+        emission_t_per_h=emission_of(found),
         p_mw=p_mw,
     )
     if found.ok and dispatched.status != Status.VIOLATED and _is_alike(dispatched, measured):

@@ -180,7 +180,7 @@ HARMLESS = {
     "Capital cost ($/kW)": 900,
     "Fixed cost ($/kW-year)": 30,
     "Fixed O&M": 30,
-    "CO2 (t/MWh)": 0.4,
+    "NOx (kg/MWh)": 0.4,
     "Emission alpha": 4,
     "Forced outage rate": 0.05,
     "Online": 1998,

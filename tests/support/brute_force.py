@@ -74,10 +74,10 @@ def samples(unit, count):
     return np.unique(np.concatenate(points))
 
 
-def cheapest(units, demand, b=None, limit=None, count=150):
+def cheapest(units, demand, b=None, limit=None, count=150, squares=0.0):
     """The least cost found with each unit in turn balancing the others' samples.
 
-    `b` is a loss matrix, and `limit` a pair (row, bound) for row·p ≤ bound.
+    `b` is a loss matrix, and `limit` a pair (row, bound) for row·p + squares·p² ≤ bound.
     """
     size, least = len(units), np.inf
     b = np.zeros((size, size)) if b is None else b
@@ -89,6 +89,6 @@ def cheapest(units, demand, b=None, limit=None, count=150):
         p[:, swing] = 2 * lacking / (gain + np.sqrt(gain**2 - 4 * b[swing, swing] * lacking))
         total = sum(cost(unit, p[:, i]) for i, unit in enumerate(units))
         if limit is not None:
-            total = np.where(p @ limit[0] <= limit[1], total, np.inf)
+            total = np.where((p * (limit[0] + squares * p)).sum(1) <= limit[1], total, np.inf)
         least = min(least, total.min())
     return least

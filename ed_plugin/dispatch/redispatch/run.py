@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import Finding, InfeasibleError
+from ...errors import Finding, InfeasibleError, InputError
 from ...grid.data.columns import Net
 from ...grid.data.remedial.change_costs import DOWN, UP, priced_by_change, read_change_prices
 from ...grid.data.stored_format import Key
@@ -17,6 +17,7 @@ from ...grid.loadflow.measure import tolerance_mw
 from ...grid.loadflow.workspace import Workspace
 from ...model.options import Options
 from ...model.results.dispatch import COST_OF_CHANGE, SQUARED_CHANGE, DispatchResult
+from ...model.rules.emissions import with_emission_costs
 from ...model.units import signs
 from ...runtime.threads import one_thread
 from ..run import dispatch
@@ -26,6 +27,7 @@ _LOSSLESS_START = (
     "the AC load flow does not converge at the present setpoints, so the slack's change is "
     "counted from its output in the DC load flow"
 )
+_NOT_IN_MONEY = f"emission_eur_per_t needs changes that are priced in money too, by {UP} and {DOWN}"
 _ONLY_PRICED = f"Only the slack and the units with {UP} and {DOWN} may move."
 
 
@@ -44,10 +46,15 @@ def run_redispatch(net: Net, *, write: bool = True, **options: Any) -> DispatchR
     chosen = Options.from_keywords(options, ["write"])
     present = Workspace(net, chosen)
     prices = read_change_prices(net)
+    if chosen.emission_eur_per_t and not prices:
+        raise InputError(_NOT_IN_MONEY)
     present_mw, findings = _present_outputs(present)
     reading = priced_by_change(net, present.reading, present_mw, prices)
+    priced = with_emission_costs(reading.units, chosen.emission_eur_per_t, present_mw)
+    reading = reading._replace(units=priced)
     reading.findings.extend(findings)
     may_earn = any(price < 0 for own in prices.values() for price in own)
+    may_earn |= chosen.emission_eur_per_t > 0
     search = partial(unchanged_unless_it_pays, may_earn)
     try:
         result = dispatch(net, chosen, write, reading=reading, search=search)

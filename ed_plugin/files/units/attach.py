@@ -156,6 +156,7 @@ def _as_row(unit: Unit) -> dict[str, Any]:
     for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "initial_p_mw"):
         row[name] = getattr(unit, name) if math.isfinite(getattr(unit, name)) else None
     row |= {"name": unit.name or None, ZONES: json.dumps(unit.zones) if unit.zones else None}
+    row |= unit.emissions._asdict() if unit.emissions else {}
     if unit.needs_fuel_bands:
         return row | _as_fuels(unit)
     first = unit.costs[0]

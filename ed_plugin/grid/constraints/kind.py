@@ -34,6 +34,7 @@ class SolvedGrid(NamedTuple):
     units: Sequence[Unit]
     layout: Layout
     load_flow_options: Mapping[str, Any]
+    options: Options = Options()
     outages: Outages | None = None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...model.results.measurement import Violation
 from .angle_limits import AngleLimits
 from .branch_limits import BranchLimits
+from .emission_cap import EmissionCap
 from .group_limits import GroupLimits
 from .interface_limits import InterfaceLimits
 from .kind import ConstraintKind
@@ -18,6 +19,7 @@ KINDS: list[type[ConstraintKind]] = [
     InterfaceLimits,
     GroupLimits,
     Reserves,
+    EmissionCap,
 ]
 
 

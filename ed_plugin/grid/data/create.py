@@ -23,6 +23,7 @@ from ...model.units import UNIT_TABLES, Unit
 from . import stored_format
 from .arguments import require_element, require_numbers
 from .columns import Net, is_absent, require_net
+from .rules.emissions import store_emissions
 
 
 def create_valve_point_cost(net: Net, element: int, et: str, e_eur: float, f_per_mw: float) -> int:
@@ -181,6 +182,7 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     stored_format.store(net[et], element, {stored_format.ZONES: unit.zones})
     initial = None if math.isnan(unit.initial_p_mw) else unit.initial_p_mw
     set_ramp_limits(net, element, et, unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h, initial)
+    store_emissions(net, element, et, unit.emissions)
 
 
 def _require_unit(net: Net, element: Any, et: Any) -> None:

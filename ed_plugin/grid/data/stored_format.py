@@ -17,7 +17,7 @@ import pandas as pd
 from ...errors import Finding, InputError
 from ...model.problem import LossCoefficients
 from ...model.unit_checks import OFFER_COLUMNS, checked_losses
-from ...model.units import UNIT_TABLES, ReserveOffer
+from ...model.units import UNIT_TABLES, Emissions, ReserveOffer
 from .columns import BRANCH_TABLES, Net, cells, is_absent, numbers
 
 FORMAT_VERSION = 1
@@ -38,6 +38,7 @@ LOSSES = "ed_loss_coefficients"
 GROUP_WEIGHTS = "ed_group_weights"
 RESERVE_MEMBERS = "ed_reserves"
 RESERVE_OFFER = tuple(f"ed_{column}" for column in OFFER_COLUMNS.values())
+EMISSION_COLUMNS = {term: f"ed_emission_{term}" for term in Emissions._fields}
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
@@ -62,6 +63,7 @@ UNIT_COLUMNS = {
     "ramp_down_mw_per_h": RAMP_DOWN,
     "initial_p_mw": INITIAL_P,
     **dict(zip(OFFER_COLUMNS.values(), RESERVE_OFFER, strict=True)),
+    **EMISSION_COLUMNS,
 }
 
 _TEXT_COLUMNS = (FUELS, ZONES, LOSSES, GROUP_WEIGHTS, INTERFACE_SIGNS, RESERVE_MEMBERS)

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 from ...errors import Finding, raise_errors
 from ...model.curves import Piece
+from ...model.rules.emissions import with_emission_costs
 from ...model.unit_checks import Fault, parse_zones, unit_faults
-from ...model.units import UNIT_TABLES, ReserveOffer, Unit
+from ...model.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
 from . import stored_format
 from .checks import is_live, is_slack
 from .columns import Net, cells, controllable, numbers, shown_names
 from .costs import CostRow, read_cost_rows
+from .rules.emissions import emissions_by_row
 from .stored_format import Key
 
 NO_COSTS = "the net has no costs, so every MW generated costs 1, which minimises losses"
@@ -47,6 +49,7 @@ class _Row(NamedTuple):
     ramp_down: float
     initial_p_mw: float
     offer: ReserveOffer | None
+    emissions: Emissions | None
 
 
 def units_of_net(net: Net) -> list[Unit]:
@@ -56,7 +59,7 @@ def units_of_net(net: Net) -> list[Unit]:
     return reading.units
 
 
-def read_dispatch_data(net: Net) -> Reading:
+def read_dispatch_data(net: Net, emission_eur_per_t: float = 0.0) -> Reading:
     rows = read_cost_rows(net)
     findings = [*stored_format.version_findings(net), *_duplicate_findings(rows)]
     costs = {row.key: row for row in rows if row.power_type == "p"}
@@ -70,7 +73,7 @@ def read_dispatch_data(net: Net) -> Reading:
             units.append(_unit(et, row, pieces, findings))
     other_costs = [*costs.values(), *(row for row in rows if row.power_type != "p")]
     findings += _unused_findings(net, [row for row in costs.values() if row.key[0] != "dcline"])
-    return Reading(units, other_costs, findings)
+    return Reading(with_emission_costs(units, emission_eur_per_t), other_costs, findings)
 
 
 def _rows(net: Net, et: str) -> Iterator[_Row]:
@@ -93,6 +96,7 @@ def _rows(net: Net, et: str) -> Iterator[_Row]:
         numbers(table, stored_format.RAMP_DOWN, math.inf).tolist(),
         numbers(table, stored_format.INITIAL_P).tolist(),
         stored_format.read_offers(table),
+        emissions_by_row(net, et),
     )
     yield from (row for row in map(_Row._make, zip(*columns, strict=True)) if row.is_unit)
 
@@ -120,7 +124,8 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
         elif row.is_slack:
             message = "is False for a slack, so the other units must hold it at its p_mw"
             findings.append(_warning(message, et, row.element, "controllable"))
-        return held_at(Unit(et, row.element, row.name, 0, 0, costs), row.p_mw * row.scaling)
+        unit = Unit(et, row.element, row.name, 0, 0, costs, emissions=row.emissions)
+        return held_at(unit, row.p_mw * row.scaling)
     lo, hi = row.min_p_mw, row.max_p_mw
     if et == "ext_grid":
         lo, hi = -math.inf if math.isnan(lo) else lo, math.inf if math.isnan(hi) else hi
@@ -133,7 +138,18 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
     except ValueError as error:
         zones, faults = (), [("prohibited_zones_mw", str(error))]
     ramps = (row.ramp_up, row.ramp_down, row.initial_p_mw)
-    unit = Unit(et, row.element, row.name, lo, hi, costs, zones, *ramps, reserve_offer=row.offer)
+    unit = Unit(
+        et,
+        row.element,
+        row.name,
+        lo,
+        hi,
+        costs,
+        zones,
+        *ramps,
+        reserve_offer=row.offer,
+        emissions=row.emissions,
+    )
     for column, message in faults + unit_faults(unit):
         findings.append(Finding(message, et, row.element, _STORED_AS.get(column, column)))
     return unit
@@ -145,7 +161,7 @@ def held_at(unit: Unit, p_mw: float) -> Unit:
     nearest = unit.nearest_piece(p_mw)
     is_covered = nearest.lo <= p_mw <= nearest.hi
     costs = unit.costs if is_covered else (nearest._replace(lo=p_mw, hi=p_mw),)
-    return Unit(unit.et, unit.element, unit.name, p_mw, p_mw, costs)
+    return Unit(unit.et, unit.element, unit.name, p_mw, p_mw, costs, emissions=unit.emissions)
 
 
 def within_clipping(net: Net, units: list[Unit]) -> list[Unit]:

@@ -16,6 +16,7 @@ from ..data import stored_format
 from ..data.checks import grid_findings, shape_findings
 from ..data.columns import Net, flags, numbers, require_net
 from ..data.outage_list import outage_findings
+from ..data.rules.emissions import emission_findings
 from ..data.units import Reading, read_dispatch_data
 from .reactive import NOT_MODELLED, voltage_findings
 from .runpp import chosen, option_findings
@@ -35,7 +36,7 @@ def read_and_check(net: Net, options: Options) -> Reading:
     require_net(net)
     if misshapen := list(shape_findings(net)):
         return Reading([], [], misshapen)
-    reading = read_dispatch_data(net)
+    reading = read_dispatch_data(net, options.emission_eur_per_t)
     findings = [
         *option_findings(net, options.pf_options or {}),
         *grid_findings(net),
@@ -48,6 +49,7 @@ def read_and_check(net: Net, options: Options) -> Reading:
         *outage_findings(net, options.nminus1_cases),
         *reading.findings,
         *_loss_findings(net, options),
+        *emission_findings(net, reading.units, options),
         *_left_out_findings(net, reading, options),
     ]
     if options.voltage == "optimize":

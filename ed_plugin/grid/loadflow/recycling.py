@@ -65,7 +65,8 @@ class RecyclingWorkspace(Workspace):
 
     def read_units_again(self) -> None:
         """Take up new limits and costs, and the new demand of sheddable loads."""
-        reading, present = read_dispatch_data(self.net), {(u.et, u.element) for u in self.units}
+        reading = read_dispatch_data(self.net, self.options.emission_eur_per_t)
+        present = {(u.et, u.element) for u in self.units}
         raise_errors(reading.findings)
         if self.holds_loads:
             reading = with_sheddable_loads(self.net, reading, self.options)

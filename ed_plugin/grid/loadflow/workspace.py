@@ -289,7 +289,8 @@ class Workspace:
         self.kinds = [kind(grid) for kind in KINDS if kind.applies(self.net, self.options)]
 
     def _solved_grid(self) -> SolvedGrid:
-        return SolvedGrid(self.net, self.units, self.layout, internals.options_used(self.net))
+        used = internals.options_used(self.net)
+        return SolvedGrid(self.net, self.units, self.layout, used, self.options)
 
     def _with_outages(self, grid: SolvedGrid) -> SolvedGrid:
         """Take the outages to this load flow. What the solvers hold of them stays."""

@@ -73,6 +73,11 @@ class Validation(Summarised):
     objective: str = field(default=COST, kw_only=True)
 
     @property
+    def emission_t_per_h(self) -> float:
+        """What all units emit; 0 if none has emissions."""
+        return float(self.units["emission_t_per_h"].sum()) if has_emission_column(self) else 0.0
+
+    @property
     def verdict(self) -> str:
         """The outcome in one sentence."""
         limits = self.violations[self.violations["quantity"] != UNSERVED]
@@ -170,6 +175,11 @@ class DispatchResult(Summarised):
         return "dispatch" if self.objective == COST else "redispatch"
 
     @property
+    def emission_t_per_h(self) -> float:
+        """What all units emit; 0 if none has emissions. Else `units` has this column too."""
+        return self.validation.emission_t_per_h
+
+    @property
     def proof(self) -> str:
         """What is known about cheaper dispatches, in a sentence or two."""
         proof = proof_sentence(self.lower_bound, self.gap, self.bound_scope, self._noun)
@@ -200,10 +210,18 @@ def cost_figure(of: Validation | DispatchResult) -> tuple[str, str]:
     return of.objective.capitalize(), f"{format_amount(of.cost)} {unit}"
 
 
+def has_emission_column(of: Validation | DispatchResult) -> bool:
+    """Whether any unit has emissions, so that they are worth showing."""
+    return "emission_t_per_h" in of.units
+
+
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _totals(of: Validation | DispatchResult) -> list[str]:
     demand, loss = map(format_amount, (of.demand_mw, of.loss_mw))
-    return [f"{' '.join(cost_figure(of))}; demand {demand} MW; losses {loss} MW."]
+    totals = f"{' '.join(cost_figure(of))}; demand {demand} MW; losses {loss} MW"
+    if has_emission_column(of):
+        totals += f"; emissions {format_amount(of.emission_t_per_h)} t/h"
+    return [f"{totals}."]

@@ -30,6 +30,7 @@ class ScheduleResult(Summarised):
             `unserved_mw`, `price` (per MWh, at the slack) and `cause`. A step without a dispatch
             is "infeasible" or "failed", and has NaN in every table. `certify=True` adds
             `certified_bound` and `certified_gap`, and `shedding_eur_per_mw` adds `shed_mw`.
+            Units with emissions add `emission_t_per_h`.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         reserve_up_mw, reserve_down_mw: The same for the reserve that each unit holds. They have no
@@ -77,6 +78,13 @@ class ScheduleResult(Summarised):
     def certified_gap(self) -> float | None:
         """The same for `certified_bound`."""
         return self._gap_to(self.certified_bound)
+
+    @property
+    def emission_t(self) -> float:
+        """What all units emit in all steps; 0 if none has emissions, and NaN like `cost`."""
+        if "emission_t_per_h" not in self.steps:
+            return 0.0
+        return float(self.steps["emission_t_per_h"].to_numpy().sum()) * self.step_h
 
     @property
     def verdict(self) -> str:

@@ -20,7 +20,14 @@ from scipy import sparse
 
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.cone import Cones, ConeSymbols, scaled
-from ...model.constraints import Constraint, Entries, Gradients, Inequalities, OpfSymbols, WorkingSet
+from ...model.constraints import (
+    Constraint,
+    Entries,
+    Gradients,
+    Inequalities,
+    OpfSymbols,
+    WorkingSet,
+)
 from ..ac_hessian import half_product
 from ..matrices import AcMatrices, DcMatrices, Layout
 

@@ -13,17 +13,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Complexes, Floats
+from ...model.arrays import Complexes, Floats, Ints
 from ...model.cone import Cones, ConeSymbols
 from ...model.constraints import Constraint, Gradients, Inequalities, OpfSymbols, WorkingSet
 
 
 class QuadraticConstraint(Constraint):
-    """One limit for each row of the two matrices."""
+    """Each row of the two matrices is one `limit` among `limit_count`."""
 
-    def __init__(self, matrix: Floats, squares: Floats, upper_mw: Floats, rating_mw: Floats) -> None:
-        count = len(upper_mw)
-        self.inequalities = Inequalities(np.arange(count), rating_mw, np.zeros(count, bool), count)
+    def __init__(
+        self,
+        matrix: Floats,
+        squares: Floats,
+        upper_mw: Floats,
+        rating_mw: Floats,
+        limit: Ints,
+        limit_count: int,
+    ) -> None:
+        self.inequalities = Inequalities(limit, rating_mw, np.zeros(len(limit), bool), limit_count)
         self.squares = squares if squares.any() else None
         self._linear, self._quadratic = matrix / rating_mw[:, None], squares / rating_mw[:, None]
         self._at_zero = 1 - upper_mw / rating_mw

@@ -109,7 +109,9 @@ def _within_curved_rows(
         for _ in range(_MOST_CUTS if horizon.has_squares else 0):
             models = with_tangents(horizon, local_models(horizon, best.points, countdown), plans)
             is_broken = any(point.is_overloaded for point in best.points)
-            search = Annealing(horizon, models, plans[0] if is_broken else best.plan, options.seed, countdown)
+            search = Annealing(
+                horizon, models, plans[0] if is_broken else best.plan, options.seed, countdown
+            )
             found = search.run(options.skipping_igamu()) if is_broken else search.polished()
             again = _refined(horizon, best, found, countdown)
             plans += [found, best.plan]

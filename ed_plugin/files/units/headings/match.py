@@ -14,6 +14,8 @@ from ...sheets.table import Table
 from ..service import holds_dates, holds_states
 from ..spelling import key_of
 from .dialects import dialect_of
+from .emissions import CONSTANT as CONSTANT_EMISSION
+from .emissions import EMISSION_TERMS
 from .measures import examples_for
 from .parse import Heading, read_heading
 from .suspects import LEFT_OUT, is_harmless, rival_letters, why_suspect
@@ -23,6 +25,7 @@ from .vocabulary import BANDED, COLUMNS, HEAT_RATES, SWITCHES, ZONES
 _MOST_NAMED = 60
 _NAMING = ("name", "number", "identifier")
 _OTHER_COSTS = {"a", "c", "fuels", "price", "variable_cost", "fuel_price", *HEAT_RATES}
+_BARE_NUMBER = re.compile(r"[-+−]?[\d.,\s]+([eE][-+]?\d+)?")
 _LABEL_OF_AN_AREA = re.compile(r"\D*(\d\d?(\.0)?)?\D*")
 
 
@@ -34,6 +37,7 @@ def match_columns(table: Table, ignored: Collection[str]) -> dict[int, Heading]:
     dialect = dialect_of(table.header)
     meanings = {at: dialect.get(key_of(name), _heading(at, table)) for at, name in names.items()}
     headings = _without_empty_columns({at: h for at, h in meanings.items() if h}, filled)
+    headings = _without_doubtful_emissions(headings, table)
     unknown = [at for at in filled if at not in headings]
     raise_errors(rival_letters(filled, headings))
     spare = needless(headings)
@@ -108,6 +112,18 @@ def _without_empty_columns(
     given = {headings[at].column for at in headings if at in filled}
     kept = {*COLUMNS, "a", "c", *_NAMING} - given - {"in_service"} | given.intersection(BANDED)
     return {at: h for at, h in headings.items() if at in filled or h.column in kept}
+
+
+def _without_doubtful_emissions(headings: dict[int, Heading], table: Table) -> dict[int, Heading]:
+    """Most dispatches need no emissions, so a table is read without any that are not plain."""
+    own = {at: h.column for at, h in headings.items() if h.column in EMISSION_TERMS}
+    if all(table.header[at] == term for at, term in own.items()):
+        return headings
+    terms, cells = list(own.values()), [cell for at in own for cell in table.column(at)]
+    are_numbers = all(is_blank(cell) or _BARE_NUMBER.fullmatch(str(cell)) for cell in cells)
+    if are_numbers and len(set(terms)) == len(terms) and terms != [CONSTANT_EMISSION]:
+        return headings
+    return {at: heading for at, heading in headings.items() if at not in own}
 
 
 def _with_one_name(headings: dict[int, Heading], table: Table) -> dict[int, Heading]:

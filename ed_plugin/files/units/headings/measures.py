@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC, RAMPS, ZONES
 
-_POWER_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
+POWER_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 
 # MBtu is a million Btu, as in the textbooks on dispatch.
 _GJ = 1 / 1.05505585262
@@ -101,14 +101,14 @@ def read_measure(text: str) -> Measure:
         return Measure("share")
     if angle := _PER_ANGLE.fullmatch(text):
         power = angle["power"] or angle["inverse"]
-        return Measure("/mw", 1 / _POWER_MW[power], power)
+        return Measure("/mw", 1 / POWER_MW[power], power)
     if amount := _AMOUNT.match(text):
         return _amount_per(amount, text[amount.end() :])
     if percent := _PERCENT.match(text):
         return _over_time(Measure("percent"), text[percent.end() :])
     if found := _POWER.match(text):
         return _over_time(
-            Measure("mw", _POWER_MW[found["power"]], found["power"]), text[found.end() :]
+            Measure("mw", POWER_MW[found["power"]], found["power"]), text[found.end() :]
         )
     return UNKNOWN
 
@@ -139,7 +139,7 @@ def _amount_per(amount: re.Match[str], rest: str) -> Measure:
     if not per["power"]:
         return measure
     suffix, exponent = ("/mw2", 2) if per["squared"] else ("/mw", 1)
-    factor = measure.factor * (1 / _POWER_MW[per["power"]]) ** exponent
+    factor = measure.factor * (1 / POWER_MW[per["power"]]) ** exponent
     return measure._replace(dimension=measure.dimension + suffix, factor=factor, power=per["power"])
 
 

@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from ..spelling import folded, key_of
+from .emissions import emission_term
 from .measures import UNKNOWN, Measure, dimensions_of, read_measure
 from .vocabulary import (
     BANDED,
@@ -58,6 +59,8 @@ def read_heading(text: str) -> Heading | None:
         return Heading("number")
     if len(text) > _LONGEST:
         return None
+    if term := emission_term(text):
+        return Heading(*term)
     heading = _read(text)
     if not (heading and heading.fits) and (early := _EARLY_MEASURE.fullmatch(text)):
         measure = early["enclosed"] or early["bare"]

@@ -9,6 +9,7 @@ import re
 from itertools import product
 
 from ....model.unit_checks import COST_TERMS
+from ....model.units import Emissions
 from ..spelling import key_of, keys
 
 CONSTANT, LINEAR, QUADRATIC = COST_TERMS
@@ -51,7 +52,7 @@ _STANDARD = {
     "initial_p_mw": "initialp pinitial pinit p0 pi0 initialoutput initialpower initialgeneration",
     "fuels": "fuelbands",
 }
-COLUMNS = tuple(_STANDARD)
+COLUMNS = (*_STANDARD, *Emissions._fields)
 TEXT_COLUMNS = ("name", "et", ZONES, "fuels")
 
 # The columns from which standard ones are worked out.
@@ -104,7 +105,7 @@ OFTEN_MISSPELT = keys(
     "linearcost quadratic quadraticcost valvepointamplitude valvepointfrequency prohibitedzones "
     "zones fuelbands rampup rampdown ramprate pinit initialp initialoutput initialpower status "
     "available marginalcost fuelprice heatrate"
-).union(map(key_of, COLUMNS[3:]))
+).union(map(key_of, list(_STANDARD)[3:]))
 
 # A term of the polynomial may have one of these before it: "Cost c0", "Heat rate a".
 COST_GROUP = re.compile(r"^(fuel)?(costs?)?(curve|function)?(coefficients?|coeffs?)?")

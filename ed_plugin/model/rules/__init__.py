@@ -1,0 +1,1 @@
+"""The arithmetic of operating rules, which nets and unit tables share."""

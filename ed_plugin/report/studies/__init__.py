@@ -1,0 +1,1 @@
+"""Plots of studies, which are many dispatches of one system."""
