@@ -232,6 +232,32 @@ def test_it_combines_with_a_group_limit():
     assert prices == pytest.approx({"second": 10, "first": 21})
 
 
+def test_load_is_shed_to_hold_it():
+    net = three_gens(240)
+    ed.set_reserve_offer(net, 2, "gen", 2)
+    ed.create_reserve(net, "all", 25)
+    result = ed.run_dispatch(net, losses="none", shedding_eur_per_mw=1000)
+    assert result.shed_mw == pytest.approx(15)
+    assert result.constraints.shadow_price[0] == pytest.approx(1000 - 30 + 2)
+
+
+def test_a_redispatch_makes_room_for_it():
+    net = three_gens()
+    net.gen["p_mw"] = [100.0, 40.0, 10.0]
+    ed.create_reserve(net, "first", 20, units=[("gen", 0)])
+    assert ed.run_redispatch(net, losses="none").units.p_mw.tolist() == pytest.approx([80, 50, 20])
+
+
+def test_it_combines_with_outages():
+    net = case9()
+    net.line["max_loading_percent_nminus1"] = 70.0
+    cases = {"line": {"index": [1, 2, 4, 5, 7, 8]}}
+    result = ed.run_dispatch(net, losses="none", nminus1_cases=cases)
+    assert result.status == "optimal"
+    assert result.cost > ed.run_dispatch(case9(), losses="none").cost + 1
+    assert result.units.reserve_up_mw.sum() == pytest.approx(380)
+
+
 def test_it_reaches_the_files_and_the_report(tmp_path):
     result = ed.run_dispatch(case9())
     ed.write_results(result, tmp_path / "result.json")

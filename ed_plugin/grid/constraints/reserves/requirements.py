@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....errors import Finding, InputError
-from ....model.arrays import Floats
-from ....model.constraints import Constraint, ShadowPrices
+from ....model.arrays import Bools, Floats
+from ....model.constraints import Constraint, LinearConstraint, ShadowPrices
 from ....model.options import Options
 from ....model.results.measurement import Violation
 from ....model.units import Unit, label
@@ -17,7 +17,8 @@ from ...data.columns import Net, numbers, shown_names
 from ...data.rules.reserves import RESERVES, requirement_findings
 from ...data.rules.weighted_sums import Member
 from ..kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
-from .market import Requirement, ReserveMarket
+from .market import ReserveMarket
+from .providers import Requirement
 
 REMEDY = "Lower the requirement, widen the units' limits or offers, or let more units hold reserve."
 
@@ -66,7 +67,7 @@ class Reserves(ConstraintKind):
         return Labels([RESERVES.table] * count, elements + [-1] * unnamed, names + [""] * unnamed)
 
     def equations(self, matrices: AcMatrices | DcMatrices) -> Constraint:
-        return self._market.constraint()
+        return LinearConstraint(*self._market.rows())
 
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
         # A slack's headroom is known only as exactly as the load flow has converged.
@@ -102,7 +103,7 @@ class Reserves(ConstraintKind):
     def unit_prices(self, settled: ShadowPrices) -> dict[str, Floats]:
         return self._market.unit_prices(settled.per_mw)
 
-    def _among_units(self, members: Sequence[Member]) -> np.ndarray:
+    def _among_units(self, members: Sequence[Member]) -> Bools:
         """A requirement that lists no unit is for all."""
         net = self.grid.net
         listed = {(et, net[et].index[row]) for et, row, _ in members}
