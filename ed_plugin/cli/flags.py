@@ -77,6 +77,10 @@ class InputFlags:
     demand: Annotated[
         float | None, Option(metavar="MW", help="The demand, for a unit table or a bundled case.")
     ] = None
+    reserve_up: Annotated[
+        float | None, Option(metavar="MW", help="Upward reserve that all units hold together.")
+    ] = None
+    reserve_down: Annotated[float | None, Option(metavar="MW", help="The same, downward.")] = None
     units: Annotated[
         Path | None, Option(metavar="FILE", help="A unit table to attach to the grid.")
     ] = None

@@ -47,6 +47,7 @@ class UnitTable:
     name: str
     table: pd.DataFrame
     demand_mw: float | None
+    reserve_mw: tuple[float, float]
 
     def dispatch(self, losses: str | None, **options: Any) -> DispatchResult:
         from ..dispatch.unit_table import dispatch_table
@@ -61,7 +62,7 @@ class UnitTable:
                 f"{self.name} is a unit table, and losses, voltages and load flow options need a "
                 f"grid; to use one, run GRID --units {self.name}"
             )
-        return dispatch_table(self.table, self.demand_mw, checked, None)
+        return dispatch_table(self.table, self.demand_mw, checked, None, self.reserve_mw)
 
 
 def open_source(flags: InputFlags) -> Grid | UnitTable:
@@ -73,7 +74,8 @@ def open_source(flags: InputFlags) -> Grid | UnitTable:
     table = _read_table(path, flags)
     if flags.units:
         raise InputError(f"--units attaches a table to a grid, but {path} is a unit table itself")
-    return UnitTable(path.name, table, flags.demand)
+    reserve_mw = flags.reserve_up or 0.0, flags.reserve_down or 0.0
+    return UnitTable(path.name, table, flags.demand, reserve_mw)
 
 
 def require_grid(source: Grid | UnitTable, purpose: str) -> Grid:
@@ -112,6 +114,11 @@ def _open_grid(flags: InputFlags, path: Path | None) -> Grid:
         from ..files.units.attach import attach_units
 
         attach_units(net, table)
+    for direction, p_mw in (("up", flags.reserve_up), ("down", flags.reserve_down)):
+        if p_mw is not None:
+            from ..grid.data.rules.reserves import create_reserve
+
+            create_reserve(net, direction, p_mw, direction)
     return Grid(path.name if path else flags.source, net)
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any, NoReturn
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InfeasibleError, InputError, listing, warn_about
@@ -16,28 +16,24 @@ from ..files.decoding import FilePath
 from ..files.units.read import as_unit_table
 from ..files.units.to_units import units_from_table
 from ..grid.data.columns import flags
-from ..model.arrays import Floats
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, is_number, reject_unknown
-from ..model.problem import LossCoefficients, Problem, single_balance, tangent
+from ..model.problem import Problem, single_balance, tangent
 from ..model.results.dispatch import DispatchResult
-from ..model.results.measurement import Measurement, Violation, unit_violations
 from ..model.rules.emissions import with_emission_costs
-from ..model.unit_checks import checked_losses
 from ..model.units import Emissions, Unit, build_curves, signs, unlimited_mw
 from ..solvers.global_search import solve
 from .explain.infeasible import explained, require_bounded
 from .explain.violations import violation_findings
 from .result_tables import (
-    NO_BRANCHES,
-    NO_CONSTRAINTS,
-    Pricing,
     ValidatedDispatch,
     build_result,
     build_validation,
 )
 from .shedding.demand import shed_demand_as_unit, with_lossless_unit, with_shed_demand
+from .table.balance import loss_model, measure_balance, price_balance
 from .table.emission_cap import TableCap
+from .table.reserve import TableReserve, required_reserve
 from .to_solvers import scale_of
 from .verdict import Proof
 
@@ -57,6 +53,8 @@ def dispatch_units(
     shedding_eur_per_mw: float | None = None,
     emission_eur_per_t: float = 0.0,
     max_emission_t_per_h: float | None = None,
+    reserve_up_mw: float = 0.0,
+    reserve_down_mw: float = 0.0,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest outputs of a table's units that meet one demand, with no network.
@@ -66,6 +64,7 @@ def dispatch_units(
         demand_mw: What the units must supply, losses aside.
         losses: "none" or "kron"; by default "kron" if there are `loss_coefficients`.
         loss_coefficients: Kron's `(b, b0, b00)` in MW, in the order of the table's rows.
+        reserve_up_mw, reserve_down_mw: The reserve that the units must hold together.
 
     The other arguments, the result and the errors are those of `run_dispatch`.
     `result.units` keeps the table's order, with 0 MW for a unit that is out of service.
@@ -83,24 +82,31 @@ def dispatch_units(
         emission_eur_per_t=emission_eur_per_t,
         max_emission_t_per_h=max_emission_t_per_h,
     )
-    return dispatch_table(as_unit_table(table), demand_mw, options, loss_coefficients)
+    reserve_mw = reserve_up_mw, reserve_down_mw
+    return dispatch_table(as_unit_table(table), demand_mw, options, loss_coefficients, reserve_mw)
 
 
 def dispatch_table(
-    table: pd.DataFrame, demand_mw: float, options: Options, loss_coefficients: Any = None
+    table: pd.DataFrame,
+    demand_mw: float,
+    options: Options,
+    loss_coefficients: Any = None,
+    reserve_mw: Sequence[float] = (0.0, 0.0),
 ) -> DispatchResult:
     """Dispatch a clean unit table."""
     if not is_number(demand_mw):
         raise InputError(f"demand_mw must be a finite number, not {demand_mw!r}")
+    required_mw = required_reserve(reserve_mw)
+    record = options.for_the_record() | {f"reserve_{way}_mw": x for way, x in required_mw.items()}
     if options.shedding_eur_per_mw is not None and not options.proves:
         # A published method ends only near its optimum, and would shed a trifle for no reason.
         with suppress(InfeasibleError):
             whole = replace(options, shedding_eur_per_mw=None)
-            result = dispatch_table(table, demand_mw, whole, loss_coefficients)
+            result = dispatch_table(table, demand_mw, whole, loss_coefficients, reserve_mw)
             if result.prices["lam_p"].iloc[0] <= options.shedding_eur_per_mw:
-                return replace(result, options=options.for_the_record())
+                return replace(result, options=record)
     units, demand_mw = _priced_units(table, options), float(demand_mw)
-    losses = _losses(len(units), options, loss_coefficients)
+    losses = loss_model(len(units), options, loss_coefficients)
     if options.shedding_eur_per_mw is not None:
         units = [*units, shed_demand_as_unit(demand_mw, options.shedding_eur_per_mw)]
         losses = losses and with_lossless_unit(losses)
@@ -112,22 +118,29 @@ def dispatch_table(
     problem = Problem(curves, rows, scale_of(units, curves, demand_mw))
     cap_t_per_h = options.max_emission_t_per_h
     cap = None if cap_t_per_h is None else TableCap(units, cap_t_per_h)
+    reserve = TableReserve(units, len(table), required_mw, demand_mw) if required_mw else None
+    solver = reserve.solve if reserve else solve
     with _naming_stopped_units(table, units), explained(units):
-        solution = (cap.solve if cap else solve)(problem, options, monitor)
+        solution = (partial(cap.solve, solver) if cap else solver)(problem, options, monitor)
     require_bounded(units, solution.p, unlimited)
 
     tolerance_mw = 1e3 * problem.scale.tolerance_mw
-    measured = _measure(units, sign * solution.p, demand_mw, losses, tolerance_mw)
-    measured.violations.extend(cap.violations(solution.p) if cap else ())
-    is_proved = cap is not None and cap.is_out_of_reach
+    measured = measure_balance(units, sign * solution.p, demand_mw, losses, tolerance_mw)
+    rules = [rule for rule in (cap, reserve) if rule is not None]
+    measured.violations.extend(broken for rule in rules for broken in rule.violations(solution.p))
+    is_proved = any(rule.is_out_of_reach for rule in rules)
     findings = violation_findings(measured.broken, units, options, is_proved=is_proved)
     warn_about(findings)
-    pricing = _pricing(solution.multipliers[0], 1 / tangent(rows, solution.p).matrix[0])
-    if cap is not None:
-        pricing = cap.added_to_prices(pricing, solution)
+    pricing = price_balance(solution.multipliers[0], 1 / tangent(rows, solution.p).matrix[0])
+    for rule in rules:
+        pricing = rule.added_to_prices(pricing, solution)
+    costs, columns = reserve.by_unit(solution.p) if reserve else (0.0, {})
+    validation = build_validation("balance", units, measured, (costs, 0.0), columns)
     proof = Proof(solution.lower_bound, "global", problem.scale)
-    found = ValidatedDispatch(units, build_validation("balance", units, measured), pricing, proof)
-    result = build_result(found, options, monitor, findings)
+    result = build_result(
+        ValidatedDispatch(units, validation, pricing, proof), options, monitor, findings
+    )
+    result.options.update(record)
     return with_shed_demand(result) if options.sheds else result
 
 
@@ -151,43 +164,3 @@ def _naming_stopped_units(table: pd.DataFrame, units: Sequence[Unit]) -> Iterato
             raise
         message = f"{error} Out of service: {listing(stopped)}."
         raise InfeasibleError(message, error.amount_mw) from None
-
-
-def _losses(size: int, options: Options, coefficients: Any) -> LossCoefficients | None:
-    if options.losses == "ac" or options.voltage == "optimize":
-        raise InputError('a unit table has no network, so losses must be "none" or "kron"')
-    if options.certify:
-        raise InputError("a unit table has no AC power flow to certify; its lower_bound is global")
-    if options.losses == "none":
-        if coefficients is not None:
-            raise InputError('loss_coefficients are only used with losses="kron"')
-        return None
-    if not isinstance(coefficients, tuple) or not 1 <= len(coefficients) <= 3:
-        raise InputError('losses="kron" needs loss_coefficients=(b, b0, b00)')
-    return checked_losses(size, *coefficients)
-
-
-def _measure(
-    units: Sequence[Unit],
-    p_mw: Floats,
-    demand_mw: float,
-    losses: LossCoefficients | None,
-    tolerance_mw: float,
-) -> Measurement:
-    """Check the outputs against the table itself, with nothing taken from the solver."""
-    loss_mw, supply_mw = losses.loss_mw(p_mw) if losses else 0.0, (signs(units) * p_mw).sum()
-    violations = [*unit_violations(units, p_mw, tolerance_mw)]
-    if not abs(supply_mw - demand_mw - loss_mw) <= tolerance_mw:
-        violations.append(Violation("system", 0, "balance", supply_mw, demand_mw + loss_mw))
-    consumed = float(np.maximum(p_mw[signs(units) < 0], 0.0).sum())
-    return Measurement(p_mw, demand_mw + consumed, loss_mw, 0.0, violations)
-
-
-def _pricing(price: float, penalty_factors: Floats) -> Pricing:
-    parts = {"lam_p": price, "energy": price, "loss": 0.0, "congestion": 0.0}
-    columns = {name: np.array([part]) for name, part in parts.items()}
-    columns["bus_name"] = np.array([""], object)
-    prices = pd.DataFrame(columns, pd.RangeIndex(1, name="bus"), copy=False)
-    return Pricing(
-        prices, NO_BRANCHES.copy(), NO_CONSTRAINTS.copy(), penalty_factors, price / penalty_factors
-    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,6 @@ from ...model.results.measurement import Violation
 from ...model.rules.emissions import EmissionCurves
 from ...model.units import Unit
 from ...solvers.elastic import elastic_price, with_elastic_variables
-from ...solvers.global_search import solve
 from ...solvers.infeasibility import Infeasible
 from ..result_tables import Pricing
 
@@ -29,7 +28,13 @@ class TableCap:
         self._curves, self._cap = EmissionCurves.of(units), float(cap_t_per_h)
         self.is_out_of_reach = False
 
-    def solve(self, uncapped: Problem, options: Options, monitor: Monitor) -> Solution:
+    def solve(
+        self,
+        solve: Callable[[Problem, Options, Monitor], Solution],
+        uncapped: Problem,
+        options: Options,
+        monitor: Monitor,
+    ) -> Solution:
         """The cheapest dispatch under the cap; if there is none, the cleanest, with no prices."""
         problem = self._added_to(uncapped)
         try:

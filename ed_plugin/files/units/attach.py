@@ -16,7 +16,7 @@ from ...grid.data import stored_format
 from ...grid.data.columns import Net, cells, is_absent, names, require_net
 from ...grid.data.create import create_valve_point_cost, replace_unit_data
 from ...grid.data.stored_format import Key
-from ...model.unit_checks import COST_TERMS, FUEL_KEYS
+from ...model.unit_checks import COST_TERMS, FUEL_KEYS, OFFER_COLUMNS
 from ...model.units import UNIT_TABLES, Unit
 from ..decoding import FilePath
 from ..sheets.read import tidy
@@ -157,6 +157,9 @@ def _as_row(unit: Unit) -> dict[str, Any]:
         row[name] = getattr(unit, name) if math.isfinite(getattr(unit, name)) else None
     row |= {"name": unit.name or None, ZONES: json.dumps(unit.zones) if unit.zones else None}
     row |= unit.emissions._asdict() if unit.emissions else {}
+    if unit.reserve_offer is not None:
+        offer = zip(OFFER_COLUMNS.values(), unit.reserve_offer, strict=True)
+        row |= {column: value for column, value in offer if math.isfinite(value)}
     if unit.needs_fuel_bands:
         return row | _as_fuels(unit)
     first = unit.costs[0]

@@ -15,13 +15,14 @@ from ...model.options import is_number
 from ...model.results.text import name_text
 from ...model.unit_checks import (
     COST_TERMS,
+    OFFER_COLUMNS,
     Fault,
     emission_faults,
     parse_fuels,
     parse_zones,
     unit_faults,
 )
-from ...model.units import UNIT_TABLES, Emissions, Unit
+from ...model.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
 
 _RIPPLE = ("e_eur", "f_per_mw")
 _ZERO_WHEN_OFF = ("min_p_mw", "max_p_mw", *COST_TERMS)
@@ -81,6 +82,9 @@ def _unit(row: Row, position: int, faults: list[Fault]) -> Unit:
         float(row.get("ramp_up_mw_per_h", math.inf)),
         float(row.get("ramp_down_mw_per_h", math.inf)),
         float(row.get("initial_p_mw", math.nan)),
+        reserve_offer=ReserveOffer.of_cells(
+            [float(row.get(x, math.nan)) for x in OFFER_COLUMNS.values()]
+        ),
         emissions=Emissions.of_cells([float(row.get(x, math.nan)) for x in Emissions._fields]),
     )
     faults += unit_faults(unit)

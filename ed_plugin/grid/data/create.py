@@ -183,6 +183,7 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     initial = None if math.isnan(unit.initial_p_mw) else unit.initial_p_mw
     set_ramp_limits(net, element, et, unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h, initial)
     store_emissions(net, element, et, unit.emissions)
+    stored_format.store_offer(net[et], element, unit.reserve_offer)
 
 
 def _require_unit(net: Net, element: Any, et: Any) -> None:

@@ -20,7 +20,7 @@ from .measures import examples_for
 from .parse import Heading, read_heading
 from .suspects import LEFT_OUT, is_harmless, rival_letters, why_suspect
 from .unused import needless
-from .vocabulary import BANDED, COLUMNS, HEAT_RATES, SWITCHES, ZONES
+from .vocabulary import BANDED, COLUMNS, HEAT_RATES, OFFER_AMOUNTS, OFFER_PRICES, SWITCHES, ZONES
 
 _MOST_NAMED = 60
 _NAMING = ("name", "number", "identifier")
@@ -98,6 +98,9 @@ def _means_something_else(name: str, heading: Heading, cells: list[Cell]) -> boo
     given = [cell for cell in cells if not is_blank(cell) and cell not in (0, "0")]
     if heading.column in SWITCHES:
         return not heading.fits or (heading.column == "in_service" and holds_dates(given))
+    if heading.column in (*OFFER_PRICES, *OFFER_AMOUNTS):  # Most dispatches need no offers.
+        are_numbers = all(_BARE_NUMBER.fullmatch(str(cell)) for cell in given)
+        return not (heading.fits and (are_numbers or name == heading.column))
     if heading.column == "identifier":
         return not _are_unique(cells)
     if key_of(name) == "zone":

@@ -5,7 +5,16 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from .vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC, RAMPS, ZONES
+from .vocabulary import (
+    CONSTANT,
+    HEAT_RATES,
+    LINEAR,
+    OFFER_AMOUNTS,
+    OFFER_PRICES,
+    QUADRATIC,
+    RAMPS,
+    ZONES,
+)
 
 POWER_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 
@@ -33,7 +42,7 @@ _PER_POWER = re.compile(rf"(?:{_POWER.pattern}(?P<squared>2{{1,2}})?)?")
 _PER_ANGLE = re.compile(r"(?:rad|1)/(?P<power>[kmg]?w)|(?P<inverse>[kmg]?w)[-−]1")
 
 _DIMENSIONS = {
-    **dict.fromkeys(("max_p_mw", "rating", "initial_p_mw", ZONES), ("mw",)),
+    **dict.fromkeys(("max_p_mw", "rating", "initial_p_mw", ZONES, *OFFER_AMOUNTS), ("mw",)),
     **dict.fromkeys(("min_p_mw", "load_point"), ("mw", "percent")),
     **dict.fromkeys((*RAMPS, "ramp"), ("mw/h", "mw", "percent/h")),
     **dict.fromkeys((CONSTANT, "e_eur"), ("money", "heat")),
@@ -41,7 +50,7 @@ _DIMENSIONS = {
     QUADRATIC: ("money/mw2", "heat/mw2"),
     **dict.fromkeys("ac", ("money", "heat", "money/mw2", "heat/mw2")),
     "f_per_mw": ("/mw",),
-    **dict.fromkeys(("price", "variable_cost", "vom"), ("money/mw",)),
+    **dict.fromkeys(("price", "variable_cost", "vom", *OFFER_PRICES), ("money/mw",)),
     "fuel_price": ("money/heat", "money/mw"),
     "efficiency": ("percent", "share"),
     **dict.fromkeys(HEAT_RATES, ("heat/mw",)),

@@ -8,13 +8,14 @@ from __future__ import annotations
 import re
 from itertools import product
 
-from ....model.unit_checks import COST_TERMS
+from ....model.unit_checks import COST_TERMS, OFFER_COLUMNS
 from ....model.units import Emissions
 from ..spelling import key_of, keys
 
 CONSTANT, LINEAR, QUADRATIC = COST_TERMS
 ZONES = "prohibited_zones_mw"
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+OFFER_PRICES, OFFER_AMOUNTS = (*OFFER_COLUMNS.values(),)[:2], (*OFFER_COLUMNS.values(),)[2:]
 
 
 def _paired(these: str, those: str) -> str:
@@ -52,7 +53,15 @@ _STANDARD = {
     "initial_p_mw": "initialp pinitial pinit p0 pi0 initialoutput initialpower initialgeneration",
     "fuels": "fuelbands",
 }
-COLUMNS = (*_STANDARD, *Emissions._fields)
+_RESERVES = (_paired("reserve", "up upward"), _paired("reserve", "down downward"))
+_OFFERS = {
+    **{name: _paired(way, "price cost") for name, way in zip(OFFER_PRICES, _RESERVES, strict=True)},
+    **{
+        name: _paired(way, "max maximum")
+        for name, way in zip(OFFER_AMOUNTS, _RESERVES, strict=True)
+    },
+}
+COLUMNS = (*_STANDARD, *_OFFERS, *Emissions._fields)
 TEXT_COLUMNS = ("name", "et", ZONES, "fuels")
 
 # The columns from which standard ones are worked out.
@@ -94,7 +103,7 @@ POLYNOMIAL = (*COST_TERMS, "a", "c")
 
 COLUMN_OF = {
     key: column
-    for column, names in (_STANDARD | _INGREDIENTS).items()
+    for column, names in (_STANDARD | _OFFERS | _INGREDIENTS).items()
     for key in (key_of(column), *names.split())
 }
 
