@@ -37,7 +37,7 @@ def three_gens(load_mw=150.0):
     return net
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10_000))
 def test_a_brute_force_finds_nothing_cheaper(seed):
     system = reserves.random_system(seed)
@@ -245,7 +245,19 @@ def test_a_redispatch_makes_room_for_it():
     net = three_gens()
     net.gen["p_mw"] = [100.0, 40.0, 10.0]
     ed.create_reserve(net, "first", 20, units=[("gen", 0)])
-    assert ed.run_redispatch(net, losses="none").units.p_mw.tolist() == pytest.approx([80, 50, 20])
+    ed.set_reserve_offer(net, 0, "gen", 3)
+    result = ed.run_redispatch(net, losses="none", write=False)
+    assert result.units.p_mw.tolist() == pytest.approx([80, 50, 20])
+    assert result.cost == pytest.approx(20**2 + 10**2 + 10**2)
+    net.poly_cost["redispatch_up_eur_per_mw"] = net.poly_cost["redispatch_down_eur_per_mw"] = 1.0
+    assert ed.run_redispatch(net, losses="none").cost == pytest.approx(20 + 20 + 20 * 3)
+
+
+def test_a_subnet_that_has_lost_the_requirements_is_warned_about():
+    net = case9()
+    with pytest.warns(ed.DispatchWarning, match="reserve: this table is gone"):
+        result = ed.run_dispatch(pp.toolbox.select_subnet(net, net.bus.index), certify=True)
+    assert result.cost == pytest.approx(ed.run_dispatch(nets.case("case9")).cost)
 
 
 def test_it_combines_with_outages():

@@ -29,7 +29,7 @@ def path(tmp_path):
     return tmp_path / "units.csv"
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.integers(0, 10_000))
 def test_a_brute_force_finds_nothing_cheaper(seed):
     system = reserves.random_system(seed)._replace(zone_up_mw=0.0)

@@ -73,7 +73,10 @@ def priced_by_change(
             costs = _FREE  # It is fixed, or cut off.
         else:
             costs = _held(unit, p_mw, prices.get(key), findings)
-        units.append(replace(unit, costs=costs))
+        offer = unit.reserve_offer
+        if offer is not None and not prices:  # Money cannot be weighed against squared MW.
+            offer = offer._replace(up_eur_per_mw=0.0, down_eur_per_mw=0.0)
+        units.append(replace(unit, costs=costs, reserve_offer=offer))
     return Reading(units, [], findings)
 
 
