@@ -27,8 +27,8 @@ from ..model.arrays import Floats, Ints
 from ..model.constraints import EMPTY_WORKING_SET, Constraint, Entries, Loadings, WorkingSet, joined
 from ..model.network import Flow, FlowState
 from ..model.problem import Rows, convex_part
+from ..model.rules.variables import on_whole_vector, variables_of
 from ..model.sparse_rows import SparseRows
-from ..model.variables import on_whole_vector, variables_of
 from .ac import AcEquations
 from .ac_hessian import half_lagrangian_hessian
 from .convex_hessian import convex_hessian

@@ -18,8 +18,8 @@ from ...model.arrays import Complexes, Floats
 from ...model.constraints import Constraint
 from ...model.curves import Curves
 from ...model.opf import AcState, Buses
+from ...model.rules.variables import on_whole_vector, variables_of
 from ...model.units import NO_LIMIT_MW, Unit, build_curves, mvar_per_mw
-from ...model.variables import on_whole_vector, variables_of
 from ...powerflow.matrices import AcMatrices, Layout, Slacks
 from ...solvers.cone.problem import ConeProblem
 from ...solvers.surrogates import within

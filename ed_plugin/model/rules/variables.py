@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arrays import Complexes, Floats, Ints, Records
-from .cone import Cones, ConeSymbols
-from .constraints import NO_VARIABLES, Constraint, Entries, Gradients, OpfSymbols, WorkingSet
+from ..arrays import Complexes, Floats, Ints, Records
+from ..cone import Cones, ConeSymbols
+from ..constraints import NO_VARIABLES, Constraint, Entries, Gradients, OpfSymbols, WorkingSet
 
 
 def variables_of(constraints: Sequence[Constraint]) -> Records:
