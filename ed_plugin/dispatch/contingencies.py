@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from ..grid.constraints.outage_limits import TOLERANCE_PERCENT
 from ..grid.data.columns import Net, name_of
-from ..grid.loadflow.outages.study import OutageStudy
 from ..model.arrays import Floats
+
+if TYPE_CHECKING:  # It loads pandapower, which a unit table does without.
+    from ..grid.loadflow.outages.study import OutageStudy
 
 _TYPES = {
     **{"et": object, "element": np.int64, "name": object, "status": object, "p_mw": float},

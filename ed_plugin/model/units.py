@@ -152,6 +152,13 @@ def mvar_per_mw(units: Sequence[Unit]) -> Floats:
     return np.array([unit.mvar_per_mw for unit in units])
 
 
+def injection_ranges(units: Sequence[Unit]) -> tuple[Floats, Floats]:
+    """The least and the most that each unit can inject, with `NO_LIMIT_MW` for no limit."""
+    ends = np.clip([unit.reach() for unit in units], -NO_LIMIT_MW, NO_LIMIT_MW)
+    lo, hi = np.sort(signs(units)[:, None] * ends).T
+    return lo, hi
+
+
 def generation_mw(units: Sequence[Unit], p_mw: Floats) -> float:
     """What the units inject. Loads, and storage while it charges, count as demand instead."""
     gives = [

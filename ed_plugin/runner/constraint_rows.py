@@ -6,6 +6,7 @@ A grid has thousands of limits on its branches, so those are kept only where the
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from ..model.network import Network, OperatingPoint
 from ..model.results.dispatch import DispatchResult
 
 _PREFIX = "constraint_"
+# A plan over several steps leaves a row that has room up to this part of the energy price.
+_ROUND_OFF = 1e-8
 
 
 class ConstraintRow(NamedTuple):
@@ -34,7 +37,10 @@ def rows_of_point(
     workspace: Workspace, network: Network, point: OperatingPoint
 ) -> Iterator[ConstraintRow]:
     """The workspace holds the load flow that has confirmed the point."""
-    prices = shadow_prices_of(network, point)
+    sizes = np.abs(point.multipliers)
+    is_noise = sizes < _ROUND_OFF * sizes[: len(network.slack_units)].max()
+    multipliers = np.where(is_noise, 0.0, point.multipliers)
+    prices = shadow_prices_of(network, replace(point, multipliers=multipliers))
     if not prices.per_mw.any() and all(_is_on_branches(type(kind)) for kind in workspace.kinds):
         return
     for kind, readings, own in priced_kinds(workspace, prices):

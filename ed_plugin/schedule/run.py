@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Finding, InputError, raise_errors, warn_about
+from ..errors import InputError, raise_errors, warn_about
 from ..grid.data import stored_format
 from ..grid.data.checks import shape_findings
-from ..grid.data.columns import Net, require_net, shown_names
-from ..grid.data.profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h
+from ..grid.data.columns import Net, require_net
+from ..grid.data.profiles import Profiles, check_profiles, usual_step_h
 from ..grid.data.rules.emissions import NO_EMISSIONS
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.read_and_check import read_and_check
@@ -26,24 +26,15 @@ from ..model.arrays import Floats
 from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
 from ..model.rules.emissions import has_emissions
-from ..model.units import RESERVE_COLUMNS, Unit
-from ..runner.constraint_rows import constraint_table
+from ..model.units import Unit
 from ..runner.inputs import portable, study_options
-from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (
     Part,
-    findings_in,
-    reserve_figures,
-    shed_table,
-    stacked,
-    summary_table,
-    trouble_findings,
-    unit_outputs,
-    units_in,
 )
 from ..runner.workers import Folder, Gather, Runner
-from .carry_over import State, checked_step, has_ramps, key_of, read_storages
-from .stepper import dispatch_steps, units_at
+from .carry_over import State, checked_step, has_ramps, read_storages
+from .stepper import dispatch_steps
+from .study import Study, build_result, states_after
 from .total_emissions import TotalCap, with_shares
 from .window import WindowPosition, dispatch_window
 
@@ -51,17 +42,6 @@ from .window import WindowPosition, dispatch_window
 # and the cuts depend on nothing but the number of steps, so neither do the results.
 _CHUNKS = 8
 _CHUNK_SIZES = (12, 168)
-
-
-class _Study(NamedTuple):
-    net: Net
-    profiles: Profiles
-    options: Options
-    # Every unit that is in service in any step.
-    units: list[Unit]
-    start: State
-    window: int
-    lookahead: int
 
 
 def run_schedule(
@@ -111,7 +91,7 @@ def run_schedule(
     units = _all_units(net, checked, chosen)
     start = State.initial(units, read_storages(net, units, end_soc_percent), step_h)
     sizes = _window_sizes(window_h, lookahead_h, step_h, len(checked))
-    study = _Study(net, checked, chosen, units, start, *sizes)
+    study = Study(net, checked, chosen, units, start, *sizes)
     own: dict[str, Any] = {
         "window_h": window_h,
         "lookahead_h": lookahead_h,
@@ -126,16 +106,16 @@ def run_schedule(
     return replace(result, options=chosen.for_the_record() | own)
 
 
-def _solve(study: _Study, runner: Runner) -> ScheduleResult:
+def _solve(study: Study, runner: Runner) -> ScheduleResult:
     net, profiles, options, _, start, *sizes = study
     is_coupled = _is_coupled(study)
     inputs = (net, profiles, start.step_h, start.storages, sizes)
     with runner.start(inputs, options, len(profiles), "step") as gather:
         parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
-    return _build_result(study, parts)
+    return build_result(study, parts)
 
 
-def _solve_within_total(study: _Study, runner: Runner, cap_t: Any) -> ScheduleResult:
+def _solve_within_total(study: Study, runner: Runner, cap_t: Any) -> ScheduleResult:
     """That takes several schedules, each with a checkpoint in a folder of its own."""
     if not (is_number(cap_t) and cap_t >= 0):
         raise InputError(f"max_emission_t must be a number from 0, or None, not {cap_t!r}")
@@ -180,7 +160,7 @@ def _window_sizes(window_h: Any, lookahead_h: Any, step_h: float, count: int) ->
     return window, math.ceil(lookahead_h / step_h - 1e-9)
 
 
-def _is_coupled(study: _Study) -> bool:
+def _is_coupled(study: Study) -> bool:
     columns = {series.column for series in study.profiles.series}
     has_ramp_profile = bool(columns & {stored_format.RAMP_UP, stored_format.RAMP_DOWN})
     is_coupled = has_ramp_profile or bool(study.start.storages) or any(map(has_ramps, study.units))
@@ -192,7 +172,7 @@ def _is_coupled(study: _Study) -> bool:
     return is_coupled
 
 
-def _side_by_side(study: _Study, gather: Gather) -> list[Part]:
+def _side_by_side(study: Study, gather: Gather) -> list[Part]:
     net, profiles, options, *_ = study
     size = int(np.clip(math.ceil(len(profiles) / _CHUNKS), *_CHUNK_SIZES))
     chunks = [profiles[begin : begin + size] for begin in range(0, len(profiles), size)]
@@ -201,7 +181,7 @@ def _side_by_side(study: _Study, gather: Gather) -> list[Part]:
     )
 
 
-def _roll(study: _Study, gather: Gather) -> list[Part]:
+def _roll(study: Study, gather: Gather) -> list[Part]:
     """Window after window, each from where the last one left the units."""
     net, profiles, options, units, state, window, lookahead = study
     parts: list[Part] = []
@@ -212,80 +192,6 @@ def _roll(study: _Study, gather: Gather) -> list[Part]:
         position = WindowPosition(len(seen) if is_last else window, begin == 0, is_last)
         task = partial(dispatch_window, net, seen, options, units, state, position)
         parts += gather({len(parts): task})
-        *_, state = _states(net, seen, state, parts[-1:])
+        *_, state = states_after(net, seen, state, parts[-1:])
         begin += position.kept
     return parts
-
-
-def _states(net: Net, profiles: Profiles, state: State, parts: Sequence[Part]) -> Iterator[State]:
-    """The state after each step."""
-    steps = (
-        (keys, row)
-        for part in parts
-        for keys in [units_in([part])]
-        for row in part["p_mw"].tolist()
-    )
-    for step, (keys, row) in enumerate(steps):
-        p_mw = {key: p for key, p in zip(keys, row, strict=True) if not math.isnan(p)}
-        state = state.after(p_mw) if p_mw else state.after_failure(units_at(net, profiles, step))
-        yield state
-
-
-def _build_result(study: _Study, parts: Sequence[Part]) -> ScheduleResult:
-    net, profiles, options, units, start, *_ = study
-    index, keys = profiles.index, [key_of(unit) for unit in units]
-    steps = summary_table(parts, index, options)
-    steps[steps.columns.intersection(PER_HOUR_COLUMNS)] *= start.step_h
-    certified = steps["certified_bound"].to_numpy().sum() if options.certify else math.nan
-    bound = steps["lower_bound"].to_numpy().sum()
-    if "window_bound" in parts[0]:
-        bound = stacked(parts, "window_bound").sum() * start.step_h
-    scope = max(stacked(parts, "bound_scope").tolist())  # "network model" beats "global".
-    energies = (
-        [state.e_mwh for state in _states(net, profiles, start, parts)] if start.storages else None
-    )
-    e_mwh = pd.DataFrame(energies, index, dtype=float).rename_axis(columns="storage")
-    findings: list[Finding] = [
-        *unused_profile_findings(net, profiles),
-        *findings_in(parts),
-        *trouble_findings(steps, "step"),
-    ]
-    buses, columns = (
-        net.bus.index.rename("bus"),
-        pd.MultiIndex.from_tuples(keys, names=["et", "element"]),
-    )
-    q_mvar = pd.DataFrame(unit_outputs(parts, keys, "q_mvar"), index, columns)
-    reserve = dict.fromkeys(RESERVE_COLUMNS, q_mvar.iloc[:, :0]) | {
-        name: pd.DataFrame(values, index, columns)
-        for name, values in reserve_figures(parts, keys).items()
-    }
-    return ScheduleResult(
-        status=_status(set(steps["status"])),
-        cost=float(steps["cost"].to_numpy().sum()),
-        lower_bound=None if math.isnan(bound) else float(bound),
-        bound_scope=None if math.isnan(bound) else scope,
-        step_h=start.step_h,
-        steps=steps,
-        p_mw=pd.DataFrame(unit_outputs(parts, keys), index, columns),
-        q_mvar=q_mvar if options.voltage == "optimize" else q_mvar.iloc[:, :0],
-        e_mwh=e_mwh.mask(
-            steps["status"].isin(UNSOLVED).to_numpy()[:, None] & np.ones(e_mwh.shape, bool)
-        ),
-        lam_p=pd.DataFrame(stacked(parts, "lam_p"), index, buses),
-        vm_pu=pd.DataFrame(stacked(parts, "vm_pu"), index, buses),
-        constraints=constraint_table(parts, index),
-        findings=tuple(findings),
-        options=options.for_the_record(),
-        _units=tuple(units),
-        unit_names=pd.Series([unit.name for unit in units], columns, object, "name"),
-        bus_names=pd.Series(shown_names(net.bus), buses, object, "name"),
-        certified_bound=None if math.isnan(certified) else float(certified),
-        **reserve,
-        shed_mw=shed_table(parts, index, options),
-    )
-
-
-def _status(of_steps: set[str]) -> str:
-    if of_steps & set(UNSOLVED):
-        return "incomplete"
-    return next(status for status in ("violated", "feasible", "optimal") if status in of_steps)

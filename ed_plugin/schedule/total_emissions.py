@@ -149,20 +149,24 @@ class TotalCap:
         return _with_total(found, best.tonnes, self._cap_t, pricing.price)
 
     def _out_of_reach(self, cleanest: _Trial) -> ScheduleResult:
-        """As with a storage's end state, the last step bears the blame."""
+        """As with a storage's end state, the last step bears the blame. No price clears it."""
         found = self._without_price(cleanest)
         cause = (
             f"No schedule was found that keeps the cap on its emissions. The cleanest emits "
             f"{cleanest.tonnes:.6g} t (limit {self._cap_t:.6g} t). Raise max_emission_t, add "
             "cleaner generation, or shed load."
         )
-        steps, last = found.steps.copy(), np.flatnonzero(~np.isnan(cleanest.t_per_h))[-1]
+        steps, last = (
+            found.steps.assign(price=np.nan),
+            np.flatnonzero(~np.isnan(cleanest.t_per_h))[-1],
+        )
         both = f"{steps['cause'].iloc[last]} {cause}".strip()
         steps.iloc[last, steps.columns.get_indexer(["status", "cause"])] = "violated", both
         found = replace(
             found,
             status="incomplete" if found.status == "incomplete" else "violated",
             steps=steps,
+            lam_p=np.nan * found.lam_p,
             findings=(*found.findings, Finding(cause, severity="warning")),
         )
         return _with_total(found, cleanest.tonnes, self._cap_t, math.nan)

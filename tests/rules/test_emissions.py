@@ -130,6 +130,8 @@ def test_a_cap_that_cannot_be_kept_gives_the_cleanest_dispatch():
         result = ed.run_dispatch(net, losses="none", max_emission_t_per_h=0)
     assert result.emission_t_per_h == pytest.approx(emitted([100, 10, 205]), rel=1e-4)
     assert not ed.validate_dispatch(net, losses="none", max_emission_t_per_h=100).ok
+    [warning] = ed.check_network(net, losses="none", max_emission_t_per_h=100)
+    assert f"at least about {result.emission_t_per_h:.4g} t/h" in warning.message
 
 
 @pytest.mark.parametrize("coupling", ["none", "storage", "zones", "ripple"])

@@ -150,6 +150,9 @@ def test_a_group_whose_units_are_all_out_is_a_constant():
     ed.create_group_limit(net, "idle", [("gen", 1)], max_p_mw=0)
     assert ed.run_dispatch(net).status == "optimal"
     net.group_limit.loc[0, ["min_p_mw", "max_p_mw"]] = 5, 10
+    assert "group_limit 0: its units cannot come closer to 5 MW than 0" in str(
+        ed.check_network(net)[-1]
+    )
     assert ed.run_dispatch(net).violations.query("enforced").value.tolist() == [0]
 
 

@@ -10,7 +10,7 @@ from ...errors import Finding
 from ...model.arrays import Floats, Ints
 from ...model.constraints import Constraint
 from ...model.options import Options
-from ...powerflow.angle_difference import AngleBounds, AngleDifference, angles_across
+from ...powerflow.limits.angle_difference import AngleBounds, AngleDifference, angles_across
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout
 from ..data.checks import text_findings
 from ..data.columns import TWO_ENDED_TABLES, Net, numbers

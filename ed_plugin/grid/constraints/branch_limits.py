@@ -13,7 +13,7 @@ from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
 from ...model.options import Options
-from ...powerflow.branch_loading import AcBranchLoading, BranchEnds, DcBranchLoading
+from ...powerflow.limits.branch_loading import AcBranchLoading, BranchEnds, DcBranchLoading
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.checks import text_findings
 from ..data.columns import BRANCH_TABLES, Net, flags, numbers, shown_names

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...model.arrays import Bools, Floats
-from ...powerflow.branch_loading import BranchEnds
+from ...powerflow.limits.branch_loading import BranchEnds
 from ..data.columns import numbers
 from ..data.stored_format import CHARGING, RATED_IN_MVA
 from .kind import RecycledFlow, SolvedGrid

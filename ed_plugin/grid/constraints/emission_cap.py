@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
 from ...model.options import Options
 from ...model.rules.emissions import EmissionCurves
+from ...model.units import injection_ranges
 from ...powerflow.limits.quadratic import QuadraticConstraint
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.columns import Net, numbers
@@ -57,3 +61,29 @@ class EmissionCap(ConstraintKind):
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
         emitted = np.full(len(self._caps), self._curves.t_per_h(p))
         return Readings(emitted, self._caps, self._ratings, TOLERANCE * self._ratings)
+
+    def forecast(self, p: Floats) -> Iterator[Finding]:
+        lo, hi = injection_ranges(self.grid.units)
+        least, cap = _least_t_per_h(self._curves, lo, hi, p.sum()), self._caps[0]
+        if least > cap + TOLERANCE * self._ratings[0]:
+            message = (
+                f"the cap on emissions is {cap:g} t/h, but the units emit at least about "
+                f"{least:.4g} t/h at this demand. {self.remedy(self.grid.options)}"
+            )
+            yield Finding(message, severity="warning")
+
+
+def _least_t_per_h(curves: EmissionCurves, lo: Floats, hi: Floats, total_mw: float) -> float:
+    """With injections in these ranges that add up to `total_mw`, by the Lagrangian dual."""
+    # Importing this is slow, and a dispatch does not need it.
+    from scipy.optimize import minimize_scalar
+
+    def negated_dual(price: float) -> float:
+        margin = price - curves.linear
+        unbounded = np.where(margin > 0, np.inf, -np.inf)
+        best = np.divide(margin, 2 * curves.squares, out=unbounded, where=curves.squares > 0)
+        p = np.clip(best, lo, hi)
+        return price * (p.sum() - total_mw) - curves.t_per_h(p)
+
+    prices = curves.slopes(lo).min(), curves.slopes(hi).max()
+    return -float(minimize_scalar(negated_dual, bounds=prices, options={"xatol": 1e-12}).fun)

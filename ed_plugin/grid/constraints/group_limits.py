@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint, LinearConstraint
 from ...model.options import Options
+from ...model.units import injection_ranges
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.columns import flags, numbers
 from ..data.rules.weighted_sums import GROUP_LIMITS
@@ -51,6 +55,19 @@ class GroupLimits(SumLimits):
 
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
         return self.readings(self._by_injection @ p + self._fixed_mw())
+
+    def forecast(self, p: Floats) -> Iterator[Finding]:
+        """The limits that the members' own ranges put out of reach."""
+        ends = np.stack([self._by_injection * end for end in injection_ranges(self.grid.units)])
+        lowest, highest = np.sort(ends, axis=0).sum(axis=2) + self._fixed_mw()
+        nearest = self.readings(lowest)._replace(value=np.append(lowest, highest))
+        et, element, _ = self.labels()
+        for k in np.flatnonzero(nearest.is_broken).tolist():
+            message = (
+                f"its units cannot come closer to {nearest.bound[k]:g} MW than "
+                f"{nearest.value[k]:g} MW. {self.remedy(self.grid.options)}"
+            )
+            yield Finding(message, et[k], element[k], severity="warning")
 
     def _fixed_mw(self) -> Floats:
         """What the members that are not dispatched add. Profiles change it between load flows."""

@@ -16,7 +16,7 @@ from scipy import sparse
 from ...model.arrays import Bools, Complexes, Floats
 from ...model.network import FlowState
 from ..ac import AcEquations
-from ..branch_loading import BranchEnds
+from ..limits.branch_loading import BranchEnds
 from ..matrices import AcMatrices, Layout
 from .compensation import CONVERGED, Compensation
 from .outage import Outage, fullest_by_limit, grids_without

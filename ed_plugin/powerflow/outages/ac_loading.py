@@ -18,7 +18,7 @@ from ...model.arrays import Complexes, Floats
 from ...model.constraints import Gradients, OpfSymbols, WorkingSet
 from ...model.network import FlowState
 from ..ac import AcEquations
-from ..branch_loading import AcBranchLoading
+from ..limits.branch_loading import AcBranchLoading
 from .ac import AcOutages
 from .loading import OutageLoading, Pairs
 from .symbolic import symbols_after

@@ -20,8 +20,8 @@ from scipy import sparse
 
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.constraints import Gradients, WorkingSet
-from ..branch_loading import BranchEnds
 from ..equations import FlowEquations
+from ..limits.branch_loading import BranchEnds
 from ..matrices import DcMatrices, Layout
 from .loading import OutageLoading, Pairs
 from .outage import Outage, fullest_by_limit

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.constraints import Constraint, Gradients, Inequalities, WorkingSet
-from ..branch_loading import BranchEnds
+from ..limits.branch_loading import BranchEnds
 from .outage import Outage
 
 

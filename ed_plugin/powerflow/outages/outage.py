@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...model.arrays import Floats, Ints
-from ..branch_loading import BranchEnds
+from ..limits.branch_loading import BranchEnds
 
 
 class Outage(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....model.arrays import Floats, Ints
-from ....powerflow.branch_loading import BranchEnds
+from ....powerflow.limits.branch_loading import BranchEnds
 from ...constraints.branch_limits import branch_labels
 from ...constraints.branch_ratings import (
     flows_in_tables,

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..model.arrays import Complexes, Floats, Ints
-from ..model.cone import Cones, ConeSymbols, scaled
-from ..model.constraints import Constraint, Gradients, Inequalities, OpfSymbols, WorkingSet
-from .matrices import AcMatrices, DcMatrices, Layout
+from ...model.arrays import Complexes, Floats, Ints
+from ...model.cone import Cones, ConeSymbols, scaled
+from ...model.constraints import Constraint, Gradients, Inequalities, OpfSymbols, WorkingSet
+from ..matrices import AcMatrices, DcMatrices, Layout
 
 
 class AngleBounds(NamedTuple):

@@ -19,11 +19,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..model.arrays import Bools, Complexes, Floats, Ints
-from ..model.cone import Cones, ConeSymbols, scaled
-from ..model.constraints import Constraint, Entries, Gradients, Inequalities, OpfSymbols, WorkingSet
-from .ac_hessian import half_square
-from .matrices import AcMatrices, DcMatrices, Layout
+from ...model.arrays import Bools, Complexes, Floats, Ints
+from ...model.cone import Cones, ConeSymbols, scaled
+from ...model.constraints import (
+    Constraint,
+    Entries,
+    Gradients,
+    Inequalities,
+    OpfSymbols,
+    WorkingSet,
+)
+from ..ac_hessian import half_square
+from ..matrices import AcMatrices, DcMatrices, Layout
 
 
 class BranchEnds(NamedTuple):
