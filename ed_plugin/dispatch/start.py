@@ -8,10 +8,11 @@ from ..model.arrays import Floats
 from ..model.curves import Curves
 from ..model.monitor import Monitor
 from ..model.options import Options
+from ..model.units import scale_of
 from ..solvers.segments import cut_into_segments
 from ..solvers.surrogates import by_capacity, convex_fit
 from .explain.infeasible import SHEDDING_HINT
-from .to_solvers import Fleet, fleet_of, scale_of, solve_from_load_flow
+from .to_solvers import Fleet, fleet_of, solve_from_load_flow
 
 _LARGE_GRID_BUSES = 1000
 

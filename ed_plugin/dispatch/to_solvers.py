@@ -14,8 +14,8 @@ from ..model.curves import Curves
 from ..model.monitor import Monitor
 from ..model.network import Network, NetworkProblem, OperatingPoint
 from ..model.options import Options
-from ..model.problem import Scale, typical_scale
-from ..model.units import NO_LIMIT_MW, Unit, build_curves, sheddable, unlimited_mw
+from ..model.problem import Scale
+from ..model.units import NO_LIMIT_MW, Unit, build_curves, scale_of, unlimited_mw
 from ..solvers.network_search import NetworkSearch
 from ..solvers.segments import cut_into_segments
 from .explain.infeasible import explained
@@ -42,12 +42,6 @@ def fleet_of(workspace: Workspace, trade_mw: float = 0.0) -> Fleet:
     curves = build_curves(workspace.units, unlimited)
     scale = scale_of(workspace.units, curves, workspace.gross_load_mw)
     return Fleet(curves, scale, unlimited, residual_mw(workspace))
-
-
-def scale_of(units: Sequence[Unit], curves: Curves, power_mw: float) -> Scale:
-    """The price of shedding is no typical one. Sheddable loads are the last of the units."""
-    first = curves.first[: len(units) - sheddable(units).sum() + 1]
-    return typical_scale(Curves(curves.pieces[: first[-1]], first), power_mw)
 
 
 def has_convex_costs(units: Sequence[Unit]) -> bool:

@@ -21,7 +21,7 @@ from ..model.options import Callback, IgamuSettings, Options, is_number, reject_
 from ..model.problem import Problem, single_balance, tangent
 from ..model.results.dispatch import DispatchResult
 from ..model.rules.emissions import with_emission_costs
-from ..model.units import Emissions, Unit, build_curves, signs, unlimited_mw
+from ..model.units import Emissions, Unit, build_curves, scale_of, signs, unlimited_mw
 from ..solvers.global_search import solve
 from .explain.infeasible import explained, require_bounded
 from .explain.violations import violation_findings
@@ -34,7 +34,6 @@ from .shedding.demand import shed_demand_as_unit, with_lossless_unit, with_shed_
 from .table.balance import loss_model, measure_balance, price_balance
 from .table.emission_cap import TableCap
 from .table.reserve import TableReserve, required_reserve
-from .to_solvers import scale_of
 from .verdict import Proof
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InfeasibleError
 from .arrays import Bools, Floats
 from .curves import Curves, Piece, pack_curves, unit_cost, unit_costs
+from .problem import Scale, typical_scale
 
 CONSUMERS = ("load", "storage")
 UNIT_TABLES = ("ext_grid", "gen", "sgen", *CONSUMERS)
@@ -201,6 +202,12 @@ def build_curves(units: Sequence[Unit], unlimited: float) -> Curves:
             raise _out_of_reach(unit, lo, hi)
         curves.append(pieces if unit.sign > 0 else [piece.mirrored() for piece in pieces[::-1]])
     return pack_curves(curves)
+
+
+def scale_of(units: Sequence[Unit], curves: Curves, power_mw: float) -> Scale:
+    """The price of shedding is no typical one. Sheddable loads are the last of the units."""
+    first = curves.first[: len(units) - sheddable(units).sum() + 1]
+    return typical_scale(Curves(curves.pieces[: first[-1]], first), power_mw)
 
 
 def true_costs(units: Sequence[Unit], p_mw: Floats) -> Floats:

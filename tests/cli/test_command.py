@@ -99,7 +99,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
     flags = (
         "--method exact --losses none --branch-limits ignore --voltage fixed --seed 3 --gap 1e-3 "
         "--time-limit 9 --setting population=7 --setting direction_weights=1,2 "
-        "--pf-option check_connectivity=false --shedding-eur-per-mw 500"
+        "--pf-option check_connectivity=false --shedding-eur-per-mw 500 --emission-eur-per-t 0"
     )
     options = command(f"run overloaded.json --json {flags}").json["options"]
     settings = options.pop("settings")
@@ -116,6 +116,8 @@ def test_every_option_has_a_flag_that_reaches_it(command):
         "certify": False,
         "nminus1_cases": None,
         "shedding_eur_per_mw": 500,
+        "emission_eur_per_t": 0,
+        "max_emission_t_per_h": None,
     }
 
 
