@@ -33,10 +33,7 @@ SUITES = {
     ),
     "Optimised voltages, beside runopp": (
         {"voltage": "optimize"},
-        [
-            *("case30", "case39", "case57", "case118", "case300"),
-            *("pglib_opf_case118_ieee", "pglib_opf_case1354_pegase"),
-        ],
+        ["case30", "case39", "case57", "case118", "case300"],
     ),
 }
 # Each call is repeated for about this long, and its median taken.

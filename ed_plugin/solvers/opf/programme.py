@@ -29,7 +29,7 @@ from .limits import Limits, elastic_constraint, elastic_range, hard_constraint
 from .moves import Bases, Moves
 from .network_state import NetworkState
 
-# Slopes of about a third leave the first barrier heavy enough to keep Ipopt off the bounds.
+# Ipopt sees a typical slope as a third; with steeper ones it takes more iterations on large grids.
 _PRICE_BASE = 3.0
 # A violation counts as much as 100% of overload if it is 0.1 pu, or 1% of the load in Mvar.
 _VM_SPAN, _Q_SPAN = 0.1, 0.01
