@@ -62,6 +62,10 @@ def measure_speed(folder: Path) -> None:
         compare(f"A year, {name}", text, net, pd.read_csv)
     year.round(3).to_csv(text, date_format="%d.%m.%Y %H:%M", **GERMAN)
     compare("A year, decimal commas", text, net, partial(pd.read_csv, **GERMAN))
+    times = year.index
+    parts = {"Year": times.year, "Month": times.month, "Day": times.day, "Hour": times.hour + 1}
+    year.round(3).set_index(list(parts.values())).to_csv(text, index_label=list(parts))
+    compare("A year, times in four columns", text, net, pd.read_csv)
     year.round(3).to_excel(book)
     compare("A year, as a workbook", book, net, pd.read_excel, runs=1)
 

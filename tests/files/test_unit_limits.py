@@ -50,6 +50,8 @@ def net():
         ("Outage", "", "forced"),
         ("Out of service", "no", "yes"),
         ("Offline", "", "x"),
+        ("Service", "in", "out"),
+        ("Commit", "1", "0"),
     ],
 )
 def test_a_unit_that_is_out_of_service_gives_and_costs_nothing(read, heading, running, stopped):
@@ -142,7 +144,7 @@ def test_zones_and_the_initial_output_may_be_in_kw(read):
     ("header", "row", "message"),
     [
         ("Pmax,Status", "80,standby", "row 2, Status: 'standby' does not say"),
-        ("Pmax,Availability", "80,0.92", "row 2, Availability: '0.92' does not say"),
+        ("Pmax,Availability", "80,0.4", "row 2, Availability: '0.4' does not say"),
         ("Unit,Pmax,Online", "A,80,yes\nB,80,", "row 3, Online: is empty"),
         ("Pmax,Outage", "80,active", "row 2, Outage: 'active' does not say"),
         ("Pmax,Status (0 = on)", "80,0", "'Status .* may hold a factor"),
@@ -160,8 +162,17 @@ def test_zones_and_the_initial_output_may_be_in_kw(read):
         ("Pmax,P1,P2,IHR1,IHR2,Fuel price", "80,50,100,8,9,2", "may be percentages"),
         ("p_nom,p_nom_extendable", "80,True", "'p_nom_extendable' may hold a constraint"),
         ("Max Capacity,Max Ramp Up", "80,2", "'Max Ramp Up' is missing or does not fit"),
-        ("Pmax (kW),Pmin,b", "80,20,0.1", "not clear what 'Pmin', 'b' count in"),
-        ("Pmax,Price ($/kWh)", "80,0.1", "not clear what 'Pmax' count"),
+        ("Pmax (kW),Pmin,b", "80,20,0.1", "of 'Pmin', 'b' is not clear"),
+        ("Pmax (kW),b", "80,12", "of 'b' is not clear"),
+        ("Pmax (kW),b", "80000,0.1", "of 'b' is not clear"),
+        ("Pmax,Availability (%)", "80,95\n80,0", "may hold a factor"),
+        ("Pmax,Maintenance derating (MW)", "80,5", "may hold a constraint"),
+        ("Pmax,c1,Maintenance cost ($/MWh)", "80,7,2", "may hold a cost"),
+        ("Pmax,Gradient (MW/min)", "80,2", "may hold a ramp limit"),
+        ("Pmax,Measured in", "80,MW\n900,kW", "holds units of measure"),
+        ("Pmax,c1", "800,7\nAll powers in kW", "row 3 .* speaks of kW"),
+        ("Pmax,c2", "MW,10^-3 $/MW2h\n80,2", "unit of measure of column 'c2"),
+        ("Pmax,Price ($/kWh)", "80,0.1", "of 'Pmax' is not clear"),
         ("Pmax (kW),Pmin (kW)", "80 MW,0", "row 2, Pmax"),
         ("Pmax (kW),Zones (kW)", "80,1-2 MW", "row 2, Zones"),
         ("Pmax,Pmin (%)", "80,0.4", "fractions or percentages"),
@@ -196,6 +207,14 @@ HARMLESS = {
     "Carbon price": 0,
     "Units": 1,
     "Must run": "yes",
+    "Availability (%)": 92,
+    "Availability": 0.92,
+    "Maintenance cost": 1200,
+    "Maintenance": "March",
+    "Planned outage (days)": 20,
+    "Installed cost ($/kW)": 900,
+    "Cost rank": 3,
+    "Service": "peaking",
 }
 
 

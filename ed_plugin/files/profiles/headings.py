@@ -19,9 +19,14 @@ _TABLES = (
     *("interface", "group_limit", "reserve"),
 )
 _TABLE_AND_INDEX = re.compile(rf"({'|'.join(_TABLES).replace('_', ' ')}) ?(\d+)")
-_TOTAL = re.compile(r"((total|system) ?)?(demand|load|last)( p)?( mw)?")
+_TOTAL = re.compile(
+    r"((total|system|actual|forecast) ?)*(demand|load|last)( (total|actual|forecast))?( p)?( mw)?"
+)
+_SUM = re.compile(r"(total|sum|summe|gesamt)( p)?( mw)?")
 _ONE_HOUR = re.compile(r"(he|hour|hr|h|hour ending) ?\d\d?")
 _MEASURE = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
+# A unit of measure may also be the last word: "Town kW", "load 3 p_kw".
+_SCALED_LAST_WORD = re.compile(r"[\s_/,]+(?:in )?(kw|gw|kvar)$", re.IGNORECASE)
 _FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
 _PER_MWH = {"mwh": 1.0, "mw": 1.0, "kwh": 1e3, "kw": 1e3}
 _CURRENCY = r"(euro?|usd|gbp|chf|[a-z]{0,2}[$€£¥₹])"
@@ -43,12 +48,16 @@ EXAMPLES = "demand_mw, load 3 p_mw, sgen 0 max_p_mw, ext_grid 0 price or line 2 
 
 
 class Target(NamedTuple):
-    """With no `element`, the column is the total of all fixed loads."""
+    """With no `element`, the column is the total of all fixed loads.
+
+    With no `table` either, it may be the sum of any other columns.
+    """
 
     table: str
     element: int | None
     column: str
     factor: float = 1.0
+    is_energy: bool = False
 
 
 def is_time(heading: str) -> bool:
@@ -100,9 +109,13 @@ class Headings:
             readings.insert(0, (heading[: measure.start()], measure[1]))
             if measure[1].casefold().endswith("var"):  # The unit alone may tell the quantity.
                 readings.insert(0, (f"{heading[: measure.start()]} q", measure[1]))
+        elif measure := _SCALED_LAST_WORD.search(heading):
+            name, is_reactive = heading[: measure.start()], measure[1].casefold() == "kvar"
+            readings += [(f"{name} q", measure[1])] if is_reactive else []
+            readings += [(name, measure[1])]
         for text, unit in readings:
             if target := self._without_measure(_words(text)):
-                return target._replace(factor=_factor(unit, target.column))
+                return _with_unit(target, unit.casefold().replace(" ", ""))
         return None
 
     def _without_measure(self, text: str) -> Target | None:
@@ -112,7 +125,7 @@ class Headings:
             subject = text.removesuffix(f" {ending}") if ending else text
             if (subject != text or not ending) and (found := self._element(subject)):
                 return Target(*found, _QUANTITIES.get(ending) or self._usual_column(*found))
-        return None
+        return Target("", None, "p_mw") if _SUM.fullmatch(text) else None
 
     def _element(self, text: str) -> tuple[str, int] | None:
         named = self._elements.get(text, [])
@@ -177,9 +190,16 @@ def _words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|#", text.casefold()))
 
 
+def _with_unit(target: Target, unit: str) -> Target:
+    """A meter gives the energy of each step. That of a storage may be its content instead."""
+    is_metered = target.table in ("", "load", "sgen", "gen") and target.column.endswith("p_mw")
+    if is_metered and unit in ("kwh", "mwh", "gwh"):
+        return target._replace(factor=_FACTORS[unit.removesuffix("h")], is_energy=True)
+    return target._replace(factor=_factor(unit, target.column))
+
+
 def _factor(unit: str, column: str) -> float:
     """What turns values in this unit of measure into pandapower's."""
-    unit = unit.casefold().replace(" ", "")
     if column.endswith(("p_mw", "q_mvar")) and unit:
         if unit not in _FACTORS:
             raise CellError(f"is in {unit}, but must be a power such as MW or kW")

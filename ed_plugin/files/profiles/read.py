@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import Finding, InputError, listing, raise_errors, warn
 from ...grid.data.checks import shape_findings
-from ...grid.data.columns import Net, controllable, flags, numbers, require_net
+from ...grid.data.columns import Net, require_net
 from ...grid.data.profiles import SWITCHES
 from ...model.arrays import Floats
 from ..decoding import FilePath, as_path
@@ -21,7 +21,8 @@ from ..sheets.numbers import CellError, is_blank
 from ..sheets.read import Cell
 from ..sheets.table import Table
 from .headings import EXAMPLES, Headings, Target, is_time
-from .times import TimeColumn, read_times
+from .times import TimeColumn, is_change_day, read_times, usual_step
+from .totals import by_element
 from .values import STATES, read_values
 
 MAX_MB = 200
@@ -67,13 +68,30 @@ def read_profiles(
     )
     ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
     time_places, targets = _match_columns(table, headings, ignored)
-    table = _without_blank_rows(table, targets)
+    titles = {target: table.header[at] for at, target in targets.items()}
+    blank_rows = _blank_rows(table, targets)
+    table = table.without(blank_rows)
     columns = _time_columns(table, time_places)
     values = read_values(table, targets, decimal)
-    index = read_times(columns, dayfirst, timezone) if columns else pd.RangeIndex(len(table.rows))
+    index: pd.Index = pd.RangeIndex(len(table.rows))
+    if columns:
+        index = read_times(columns, dayfirst, timezone, table.title)
+    _require_skipped_hours(blank_rows, index)
     del table  # The copies below then reuse the memory that a long file's text took.
-    values = {target: target.factor * series for target, series in values.items()}
-    return _as_frames(_by_element(net, values), index)
+    values = {t: _factor(t, titles[t], index) * series for t, series in values.items()}
+    return _as_frames(by_element(net, values, titles), index)
+
+
+def _factor(target: Target, heading: str, index: pd.Index) -> float:
+    """The energy of a step becomes its mean power."""
+    if not target.is_energy:
+        return target.factor
+    if index.dtype.kind not in "mM" or len(index) < 2:
+        raise InputError(
+            f"column {heading!r} gives an energy, but the times do not say how long a step is; "
+            "give a power such as MW or kW"
+        )
+    return target.factor * (pd.Timedelta(hours=1) / usual_step(index))
 
 
 def _as_frames(
@@ -83,9 +101,9 @@ def _as_frames(
     for target, series in values:
         profiles.setdefault((target.table, target.column), {})[target.element] = series
     frames = {}
-    for (table, column), by_element in profiles.items():
+    for (table, column), columns in profiles.items():
         kind = bool if column in SWITCHES else float
-        frames[table, column] = pd.DataFrame(dict(sorted(by_element.items())), index, dtype=kind)
+        frames[table, column] = pd.DataFrame(dict(sorted(columns.items())), index, dtype=kind)
     return frames
 
 
@@ -139,14 +157,25 @@ def _overflows(table: Table) -> Iterator[Finding]:
             return
 
 
-def _without_blank_rows(table: Table, targets: dict[int, Target]) -> Table:
-    """Some exports keep a row for the hour that spring skips. A real gap shows in the times."""
+def _blank_rows(table: Table, targets: dict[int, Target]) -> dict[int, Hashable]:
+    """The labels of the rows that have a time and no values, by their places."""
     unread = np.flatnonzero(np.isnan(table.plain_numbers)[:, list(targets)].all(axis=1)).tolist()
     blank = [place for place in unread if all(is_blank(table.cell(place, at)) for at in targets)]
     if not blank or len(blank) == len(table.rows) or not any(map(is_time, table.header)):
-        return table
+        return {}
     warn(f"Rows without values were left out: {listing([table.labels[at] for at in blank])}.")
-    return table.without(blank)
+    return {place: table.labels[place] for place in blank}
+
+
+def _require_skipped_hours(blank_rows: dict[int, Hashable], index: pd.Index) -> None:
+    """Some exports keep a row for the hour that spring skips. Any other is a missing step."""
+    findings = []
+    for earlier, (place, label) in enumerate(blank_rows.items()):
+        following = place - earlier
+        is_inside = isinstance(index, pd.DatetimeIndex) and 0 < following < len(index)
+        if not (is_inside and is_change_day(index[following])):
+            findings.append(Finding("has no values; fill it in, or delete the row", "row", label))
+    raise_errors(findings)
 
 
 def _time_columns(table: Table, places: list[int]) -> list[TimeColumn]:
@@ -159,25 +188,3 @@ def _time_columns(table: Table, places: list[int]) -> list[TimeColumn]:
         TimeColumn(table.header[at], table.labels, cells)
         for at, cells in zip(places, columns, strict=True)
     ]
-
-
-def _by_element(net: Net, values: dict[Target, Floats]) -> Iterator[tuple[Target, Floats]]:
-    for target, series in values.items():
-        if target.element is not None:
-            yield target, series
-        elif any(other.table == "load" and other.element is not None for other in values):
-            raise InputError("the file gives both the total demand and single loads; keep one kind")
-        else:
-            yield from _shares_of_total(net, series)
-
-
-def _shares_of_total(net: Net, total_mw: Floats) -> Iterator[tuple[Target, Floats]]:
-    """The fixed loads keep their shares and their power factors."""
-    is_fixed = flags(net.load, "in_service", True) & ~controllable(net, "load")
-    loads = net.load[is_fixed]
-    present_mw = numbers(loads, "p_mw") @ numbers(loads, "scaling")
-    if not present_mw > 0:
-        raise InputError("a total demand is shared among the net's fixed loads, and these are 0 MW")
-    for column in ("p_mw", "q_mvar"):
-        for element, own in zip(loads.index.tolist(), numbers(loads, column), strict=True):
-            yield Target("load", element, column), own / present_mw * total_mw

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -48,7 +49,8 @@ def read_table(
     header = _choose(headers, path)
     last = header.rows[-1][0]
     table = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
-    data = data_rows(table or _rows_below(header, decimal), header, path)
+    table = replace(table or _rows_below(header, decimal), title=header.title)
+    data = data_rows(table, header, path)
     if not data.rows:
         raise InputError(f"{path} has a header in row {header.rows[0][0]} but no rows below it")
     if data.delimiter == " ":
@@ -72,6 +74,7 @@ def _choose(headers: list[Header], path: Path) -> Header:
     headers = [header for header in headers if not header.sheet.hidden] or headers
     # Spaces also split titles and names of two words, so they come last.
     headers = [h for h in headers if h.sheet.delimiter != " " and h.known > 1] or headers
+    headers = [h for h in headers if not _is_split_better(h, headers)]
     best = max(headers, key=lambda header: header.known)
     rivals = [h.sheet.name for h in headers if h.sheet.name and 2 * h.known > best.known]
     if len(rivals) > 1:
@@ -80,6 +83,14 @@ def _choose(headers: list[Header], path: Path) -> Header:
             "choose one with the option sheet"
         )
     return best
+
+
+def _is_split_better(header: Header, others: list[Header]) -> bool:
+    """Whether spaces split a row that another delimiter splits too."""
+    rivals = (other for other in others if other.sheet.delimiter != " ")
+    return header.sheet.delimiter == " " and any(
+        other.rows[0][0] == header.rows[0][0] and len(other.columns.names) > 1 for other in rivals
+    )
 
 
 def _rows_below(header: Header, decimal: str | None) -> Table:

@@ -22,7 +22,8 @@ class Table:
 
     A *place* counts the rows from 0, and a *position* the columns. `inherited` has the label and
     the position of each cell that is merged with the one above it, and so repeats its content.
-    `decimal` is the decimal mark, where the user has stated it.
+    `decimal` is the decimal mark, where the user has stated it. `title` is the text above the
+    header.
     """
 
     header: list[str]
@@ -31,6 +32,7 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None
     inherited: frozenset[tuple[Hashable, int]] = frozenset()
+    title: str = ""
 
     def column(self, position: int) -> list[Cell]:
         return [row[position] for row in self.rows]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from numbers import Real
@@ -18,6 +20,7 @@ from ..atomic_write import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NARROWEST, _WIDEST = 10, 60
+_BYTES_A_CELL = 50  # A number with all its digits, in the XML of a sheet.
 
 # Excel's limits. It counts characters in UTF-16, where an emoji takes two.
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -48,7 +51,16 @@ def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
                 f'and goes on in "{name} 2". A .json file holds it in one piece.'
             )
     with replacing(path) as draft:
+        _require_room(sum(int(table.count().sum()) for table in tables.values()))
         _stream([*firsts, *continuations], draft)
+
+
+def _require_room(cells: int) -> None:
+    """The writer keeps sheets in temporary files, and prints a Rust panic if they do not fit."""
+    folder = tempfile.gettempdir()
+    if shutil.disk_usage(folder).free < _BYTES_A_CELL * cells:
+        needed_mb = math.ceil(_BYTES_A_CELL * cells / 1e6)
+        raise OSError(f"the temporary folder {folder} needs about {needed_mb} MB of free space")
 
 
 def _stream(sheets: list[Any], path: Path) -> None:

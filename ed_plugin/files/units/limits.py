@@ -6,27 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import Finding, InputError, listing, warn
+from ...errors import Finding, InputError, warn
 from .columns import Column, Columns
-from .headings.measures import Measure, dimensions_of
-from .headings.vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC, RAMPS, ZONES
+from .headings.measures import Measure
+from .headings.vocabulary import RAMPS
 
-_LIMITS = ("min_p_mw", "max_p_mw", "rating")
 _SHARES = ("share", "percent", "percent/h")
-_SAME_IN_KW = (CONSTANT, "e_eur", "efficiency", "fuel_price", *HEAT_RATES)
-
-
-def require_clear_powers(columns: Columns) -> None:
-    """In a table that counts in kW or GW, a heading without a unit of measure may mean either."""
-    powers = {n: c for n, c in columns.items() if _depends_on_power(n, columns)}
-    foreign = [name for name, c in powers.items() if c.heading.measure.power not in ("", "mw")]
-    bare = [name for name, c in powers.items() if _leaves_the_power_open(c)]
-    if foreign and bare and not set(_LIMITS).isdisjoint(foreign + bare):
-        raise InputError(
-            f"column {powers[foreign[0]].title!r} does not count in MW, so it is not clear what "
-            f"{listing([repr(powers[name].title) for name in bare])} count in; give the unit of "
-            "measure in each heading, as in 'Pmin (kW)' or 'b ($/kWh)'"
-        )
 
 
 def settle_limits(columns: Columns) -> None:
@@ -57,25 +42,6 @@ def require_one_row_a_unit(columns: Columns) -> None:
                 "with its bands in the column fuels, or give the rows different names"
             )
             raise InputError(Finding(message, "row", columns.labels[row]))
-
-
-def _depends_on_power(name: str, columns: Columns) -> bool:
-    column = columns[name]
-    if column.heading.column in _SAME_IN_KW:
-        return False
-    if name in ("a", "c") and not column.dimension:
-        # Where the other letter is the quadratic term, this one is the constant.
-        other = columns.get("c" if name == "a" else "a")
-        if other and other.dimension.endswith("mw2"):
-            return False
-    if name == ZONES:
-        return any(column.values)
-    return bool(dimensions_of(column.heading.column)) and np.nan_to_num(column.values).any()
-
-
-def _leaves_the_power_open(column: Column) -> bool:
-    is_per_hour_only = column.heading.column in (LINEAR, QUADRATIC) and column.dimension == "heat"
-    return column.heading.measure == Measure() or is_per_hour_only
 
 
 def _whole(column: Column, columns: Columns) -> float:

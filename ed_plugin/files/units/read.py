@@ -22,7 +22,8 @@ from .headings.match import fit_to_header, match_columns
 from .headings.parse import read_heading
 from .headings.vocabulary import COLUMNS, TEXT_COLUMNS, ZONES
 from .layout import heading_fits, join_continued_rows, takes_ranges
-from .limits import require_clear_powers, require_one_row_a_unit, settle_limits
+from .limits import require_one_row_a_unit, settle_limits
+from .powers import settle_powers
 
 MAX_MB = 10
 
@@ -124,7 +125,7 @@ def _clean(
 ) -> pd.DataFrame:
     headings = match_columns(table, ignored)
     columns = read_columns(table, headings, decimal)
-    require_clear_powers(columns)
+    settle_powers(columns)
     settle_limits(columns)
     require_one_row_a_unit(columns)
     name_the_letters(columns, constant_term)

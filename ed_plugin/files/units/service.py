@@ -58,7 +58,7 @@ def holds_ticks(cells: Sequence[Cell]) -> bool:
 
 
 def holds_states(cells: Sequence[Cell]) -> bool:
-    """Whether a column named "State" is about service, and not about a part of the country."""
+    """Whether "State" or "Service" holds on and off, and not a region or a kind of duty."""
     words = set(map(_word, cells))
     return words <= _RUNNING | _YES or not words.isdisjoint(_STOPPED | _NO)
 
@@ -67,6 +67,12 @@ def holds_yes_and_no(cells: Sequence[Cell]) -> bool:
     """Whether the cells tell two kinds of unit apart, and hold nothing else."""
     words = {"" if is_blank(cell) else _word(cell) for cell in cells}
     return len(words) > 1 and words <= {"", "x", *_YES, *_NO, *_RUNNING, *_STOPPED}
+
+
+def holds_remarks(cells: Sequence[Cell]) -> bool:
+    """Whether every unit has an entry and none is a state, as with months under "Maintenance"."""
+    known = {"x", *_YES, *_NO, *_RUNNING, *_STOPPED, "none"}
+    return not any(is_blank(cell) or _word(cell) in known for cell in cells)
 
 
 def holds_dates(cells: Sequence[Cell]) -> bool:

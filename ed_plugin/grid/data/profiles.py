@@ -131,7 +131,7 @@ def _clocks_may_change(times: pd.Index) -> np.ndarray:
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
         return np.zeros(len(times), bool)
     is_night = (times.hour <= 4) | (times.hour >= 22)
-    return times.month.isin((3, 4, 9, 10, 11)) & (times.dayofweek >= 4) & is_night
+    return times.month.isin((3, 4, 9, 10, 11)) & (times.day_of_week >= 4) & is_night
 
 
 def unused_profile_findings(net: Net, profiles: Profiles) -> Iterator[Finding]:

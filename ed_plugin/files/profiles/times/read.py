@@ -9,18 +9,18 @@ import pandas as pd
 from ....errors import InputError, warn
 from .cells import read_column
 from .column import Reading, TimeColumn, Timeline
-from .roles import Role, role_of
+from .roles import Role, role_of, speaks_of_ends
 from .spacing import evenly_spaced, require_fitting_ends, require_repeated_hour_last
 from .timelines import timelines
 
 
 def read_times(
-    columns: Sequence[TimeColumn], dayfirst: bool | None, timezone: str | None
+    columns: Sequence[TimeColumn], dayfirst: bool | None, timezone: str | None, title: str = ""
 ) -> pd.Index:
     """The start of each step, evenly spaced, or the numbers of the steps."""
     if timezone is not None:
         _require_zone(timezone)
-    contents = [*_contents(columns, dayfirst)]
+    contents = [*_contents(columns, dayfirst, title)]
     if not contents:
         return pd.RangeIndex(len(columns[0].rows))
     timeline = _only_even_timeline(contents, timezone)
@@ -39,8 +39,13 @@ def _require_zone(timezone: str) -> None:
         raise InputError(f"unknown timezone {timezone!r}; an example is Europe/Berlin") from None
 
 
-def _contents(columns: Sequence[TimeColumn], dayfirst: bool | None) -> Iterator[list[Reading]]:
+def _contents(
+    columns: Sequence[TimeColumn], dayfirst: bool | None, title: str
+) -> Iterator[list[Reading]]:
     roles = [(column, role_of(column.heading) or Role()) for column in columns]
+    if speaks_of_ends(title) and not any(role.edge for _, role in roles):
+        warn("The times were read as the ends of their steps, as the title says.")
+        roles = [(column, role._replace(edge="end")) for column, role in roles]
     zones = {
         str(cell).upper() for column, role in roles if role.part == "zone" for cell in column.cells
     }

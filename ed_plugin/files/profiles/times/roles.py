@@ -14,10 +14,10 @@ _PARTS: dict[Part, str] = {
     "zone": "timezone zeitzone tz",
     "period": "period periode interval intervall mtu isp ptu quarter half viertelstunde",
     "minute": "minute minutes",
-    "hour": "hour hours hr he hb stunde stunden",
-    "day": "day tag doy",
-    "month": "month monat",
-    "year": "year jahr",
+    "hour": "hour hours hr hh he hb stunde stunden",
+    "day": "day dd dy tag doy",
+    "month": "month mm mo monat",
+    "year": "year yyyy yr jahr",
     "time": "time date stamp dt step index t zeit datum uhrzeit stempel zeitraum utc gmt",
 }
 _START = {"start", "starting", "begin", "beginning", "from", "hb", "von", "anfang", "beginn"}
@@ -40,7 +40,11 @@ _JOINED_WORD = re.compile(rf"(?:{'|'.join(_JOINABLE)})(?=(?:{'|'.join(_JOINABLE)
 _WORD = re.compile(r"[^\W_]+")
 _LAST_BRACKET = re.compile(r"[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
 _LENGTH = re.compile(r"(?<!\d)([1-9]\d?)[ _-]?min(?:ute)?s?(?![a-z])")
+_FORMAT = re.compile(r"(yyyy|mm|dd|hh)([-:./ ]?(yyyy|yy|mm|dd|hh|ss))+")
 _OFFSET = re.compile(r"(utc|gmt) ?[+-] ?0?[1-9]")
+_ENDS_IN_A_TITLE = re.compile(
+    r"(hour|interval|period)[- ]ending|end of (the |each )?(hour|interval)"
+)
 _UNNAMED = re.compile(r"unnamed[\W_]+0")  # What pandas calls an index without a name.
 _NAMED_LENGTHS = (({"half", "hour"}, 30), ({"quarter", "hour"}, 15), ({"viertelstunde"}, 15))
 _ENDS_BY_CUSTOM = ("settlementdate", "interval_datetime")  # AEMO's headings.
@@ -64,9 +68,10 @@ class Role(NamedTuple):
 
 def role_of(heading: str) -> Role | None:
     """None if the heading is not about time. Its last bracket may hold anything."""
-    text = heading.casefold().strip()
+    text = heading.casefold().strip().replace("h.e.", "he")
     if _UNNAMED.fullmatch(text):
         return Role()
+    text = _FORMAT.sub("time", text)
     words = _known_words(_LENGTH.sub(" ", _LAST_BRACKET.sub("", text)))
     if not words & _TELLING:
         return None
@@ -81,6 +86,11 @@ def role_of(heading: str) -> Role | None:
         minutes=min(lengths, default=None),
         words=frozenset(words),
     )
+
+
+def speaks_of_ends(title: str) -> bool:
+    """Whether a title says that the times below it are the ends of their steps."""
+    return bool(_ENDS_IN_A_TITLE.search(title.casefold()))
 
 
 def _known_words(text: str) -> set[str]:

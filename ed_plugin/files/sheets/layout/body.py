@@ -7,23 +7,28 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ....errors import listing, warn
+from ....errors import InputError, listing, warn
 from ..numbers import is_blank
 from ..read import Cell
 from ..table import Table
 from .header import Header
+from .headings import scaled_power_in, states_its_power
+from .row_labels import is_time
 from .totals import find_totals
 
 _RULE = re.compile(r"[-=:+]*")
 _UNSPLIT_NUMBERS = re.compile(r"\d[,;\t]\d")
 _WARNED_SINGLY = 3
+_CELLS_OF_A_FULL_ROW = 4
 
 
 def data_rows(table: Table, header: Header, path: Path) -> Table:
     """Leave out repeated headers, rules, comments, notes, headings of sections, and totals."""
     table = table.without(list(_decorations(table, header)))
     lone = _lone_texts(table, header) if len(table.header) > 1 else set()
-    table = _leave_out(table, {*_comments(table), *_notes(table, header, lone)}, path)
+    remarks = {*_comments(table), *_notes(table, header, lone)}
+    _require_no_unit_in(remarks, table, path)
+    table = _leave_out(table, remarks, path)
     if not table.rows:
         return table
     totals = find_totals(table)
@@ -62,7 +67,7 @@ def _filled(cells: list[Cell]) -> list[Cell]:
 
 def _is_lone_text(filled: list[Cell]) -> bool:
     is_one_text = len(filled) == 1 and isinstance(filled[0], str)
-    return is_one_text and not _UNSPLIT_NUMBERS.search(filled[0])
+    return is_one_text and not _UNSPLIT_NUMBERS.search(filled[0]) and not is_time(filled[0])
 
 
 def _lone_texts(table: Table, header: Header) -> set[int]:
@@ -86,8 +91,23 @@ def _notes(table: Table, header: Header, lone: set[int]) -> Iterator[int]:
     yield from (place for place in lone if table.labels[place] in wide)
 
 
+def _require_no_unit_in(remarks: set[int], table: Table, path: Path) -> None:
+    """Leaving out a note such as "All powers in kW" would make them a thousand times too large."""
+    for place in () if any(map(states_its_power, table.header)) else sorted(remarks):
+        if unit := scaled_power_in(" ".join(map(str, table.rows[place]))):
+            raise InputError(
+                f"{path.name}: row {_described(table, place)} speaks of {unit}, but no heading "
+                f"does; write ({unit}) or (MW) into the headings of the powers"
+            )
+
+
 def _sections(table: Table, lone: set[int], totals: set[int]) -> set[int]:
-    """In a table with subtotals, a lone text may head each group."""
+    """A lone text may head each group, in a table with subtotals or with otherwise full rows."""
+    if 0 in lone and len(lone) > 1 and lone.isdisjoint(place + 1 for place in lone):
+        no_data = lone | totals
+        others = (row for place, row in enumerate(table.rows) if place not in no_data)
+        if all(len(_filled(row)) >= _CELLS_OF_A_FULL_ROW for row in others):
+            return lone
     after_total = {place for place in lone if place - 1 in totals}
     return after_total | (lone & {0}) if after_total and len(table.header) > 2 else set()
 

@@ -22,6 +22,7 @@ class Header(NamedTuple):
     rows: list[Row]
     columns: Columns
     known: int
+    title: str
 
 
 def find_header(sheet: Sheet, words: Vocabulary) -> Header | None:
@@ -90,12 +91,13 @@ def _continues(header: Header, longer: Header, words: Vocabulary) -> bool:
         return False
     if _count_usable(longer.columns, words) > _count_usable(header.columns, words):
         return True
-    if not numbered and cells[0] == "" and len(names) > len(header.columns.names):
+    stacked = list(zip_longest(cells, header.columns.names, names, fillvalue=""))
+    if not numbered and cells[0] == "" and any(cell and not old for cell, old, _ in stacked):
         return True  # It has headings where the rows above have none.
     # It may also say more of columns that are known already, as p_mw does below a name.
     return not numbered and all(
         cell == "" or (words.fits(name) and bool(old) and split_measure(old)[0] in name)
-        for cell, old, name in zip_longest(cells, header.columns.names, names, fillvalue="")
+        for cell, old, name in stacked
     )
 
 
@@ -113,5 +115,6 @@ def _holds_measures(cells: list[Cell]) -> bool:
 
 def _read(sheet: Sheet, titles: list[Row], rows: list[Row], words: Vocabulary) -> Header:
     ends_in_measures = len(rows) > 1 and _holds_measures(rows[-1][1])
-    columns = read_columns(sheet, titles, rows, words, ends_in_measures)
-    return Header(sheet, rows, columns, sum(map(words.knows, set(columns.names))))
+    title = " ".join(str(cell) for _, cells in titles for cell in cells)
+    columns = read_columns(sheet, title, rows, words, ends_in_measures)
+    return Header(sheet, rows, columns, sum(map(words.knows, set(columns.names))), title)

@@ -13,7 +13,10 @@ from typing import NamedTuple
 
 _CURRENCY = r"[a-z]{0,2}[$€£¥₹]|eur|euro|usd|gbp|chf"
 _POWER = r"[kmg]?wh?(\^?[2²])?h?|[kmg]var?|kv"
-_OTHER_MEASURES = r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?|0/1|1/0"
+_OTHER_MEASURES = (
+    r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?|0/1|1/0|1-24|0-23"
+    r"|[x×]? ?10\^[-−]?\d.*"
+)
 _RATIO = (
     rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1(?=/mw)|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?"
     r"|(?!min|max)[a-z]{2,3}(?=/([km]?wh|h$)))"
@@ -25,6 +28,7 @@ _MEASURE = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\d()\[\]].*|[01]/.*)[)\]]", re.DOTALL)
 _BEFORE_LAST_WORD = re.compile(r"(.+?)(?:,? in |\s*[,/ ]\s*)(\S+)", re.DOTALL | re.IGNORECASE)
 _OWN_POWER_UNIT = re.compile(r"(?<![a-z])[kmg](w|var)", re.IGNORECASE)
+_PER_POWER = re.compile(r"(/|per).?[kmg]w", re.IGNORECASE)
 _NEEDS_NO_CONVERSION = re.compile(rf"mw|({_CURRENCY})(/(h|hr|mwh))?", re.IGNORECASE)
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _SCALED_POWER_AS_WORD = re.compile(
@@ -59,7 +63,7 @@ _OTHER_MATTER = re.compile(
 )
 _VAGUE = re.compile(
     r"\w\d?|min(imum)?\.?|max(imum)?\.?|from|to|up|down|alpha|beta|gamma|cost|price"
-    r"|status|state|on(line)?|off(line)?|available|active"
+    r"|status|state|on(line)?|off(line)?|available|active|(low|upp)er (limit|bound)"
 )
 
 
@@ -106,6 +110,10 @@ def scaled_power_in(title: str) -> str:
     """The unit in a title such as "Loads in kW", unless the title speaks of MW."""
     found = _SCALED_POWER.search(title.translate(_WIDE_BRACKETS))
     return found[1] if found and "mw" not in title.casefold() else ""
+
+
+def states_its_power(heading: str) -> bool:
+    return bool(_OWN_POWER_UNIT.search(_PER_POWER.sub("", heading)))
 
 
 def needs_no_conversion(measure: str) -> bool:

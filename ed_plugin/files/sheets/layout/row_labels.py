@@ -20,6 +20,7 @@ _TOTAL = (
 _FILLER = (
     r"grand|all|of|the|fleet|system|overall|installed|capacity|units?|plants?|generators?|général"
     r"|generation|output|power|loads?|demand|daily|day|monthly|annual|weighted|in|[kmg]wh?"
+    r"|service|online|available|operating"
 )
 _SAYS_TOTAL = re.compile(
     rf"(({_FILLER}) )*({_TOTAL})( ({_FILLER}|{_TOTAL}))*"
@@ -33,6 +34,7 @@ _REMARK = re.compile(r"(?<=\w) ?[(\[].*")
 _WORD = re.compile(r"[^\W_]+|∑")
 _COUNTER = re.compile(r"\d+|\b[^\W\d]\b")
 _TIME = re.compile(r".*\d[:./-]\w+[:./-]\d.*|.*\d:\d\d.*")
+_WHOLE_TIME = re.compile(r"\d+[-:./]\d[-+:./\d TZ]*([AP]M)?")
 _ADDS_UP_A_COLUMN = re.compile(
     r"=(\w+\((\d+[,;])?)?\$?(?P<column>[A-Z]+)\$?\d+([:+,;]\$?(?P=column)\$?\d+)+\)?", re.IGNORECASE
 )
@@ -84,6 +86,10 @@ def label_rows(table: Table) -> LabelledRows:
 def is_named_like_a_total(name: str) -> bool:
     """Whether it is "Total North" or "North total". A unit's number makes it "Total Energies 1"."""
     return bool(_BEGINS_OR_ENDS_AS_TOTAL.fullmatch(_words(name)))
+
+
+def is_time(text: str) -> bool:
+    return bool(_WHOLE_TIME.fullmatch(text))
 
 
 def _texts(table: Table, in_text: list[int], strays: dict[tuple[int, int], str]) -> list[str]:

@@ -46,14 +46,14 @@ class Columns(NamedTuple):
 
 
 def read_columns(
-    sheet: Sheet, titles: list[Row], rows: list[Row], words: Vocabulary, ends_in_measures: bool
+    sheet: Sheet, title: str, rows: list[Row], words: Vocabulary, ends_in_measures: bool
 ) -> Columns:
     stacks = _stacks(sheet, rows)
     ranges = list(_join_ranges(stacks, words))
     if ends_in_measures:
         _bracket_remarks(stacks, rows[-1][1], words)
     _drop_shared_measures(stacks, words)
-    unit = scaled_power_in(" ".join(str(cell) for _, cells in titles for cell in cells))
+    unit = scaled_power_in(title)
     if unit:
         stacks = [[Part(unit, is_spilt=True), *stack] if stack else [] for stack in stacks]
     columns = _told_apart([compose(stack, words.fits) for stack in stacks], stacks)

@@ -23,7 +23,10 @@ from .row_labels import Label, LabelledRows, is_named_like_a_total, label_rows
 _TOLERANCE = 0.005  # An export rounds the parts and their sum separately.
 _BEYOND_CHANCE = 3
 _STARTS_TRIED = 4
-_EXTREMES = {"min": np.fmin, "minimum": np.fmin, "max": np.fmax, "maximum": np.fmax}
+_EXTREMES = {
+    **dict.fromkeys(("min", "minimum"), np.fmin),
+    **dict.fromkeys(("max", "maximum", "peak"), np.fmax),
+}
 
 
 class Totals(NamedTuple):
@@ -62,7 +65,7 @@ def find_totals(table: Table) -> Totals:
 
 
 def _extremes(rows: LabelledRows, totals: set[int]) -> Iterator[int]:
-    """Rows named Min or Max that repeat the extremes of the others."""
+    """Rows named Min, Max or Peak that repeat the extremes of the others."""
     named = [at for at, name in enumerate(rows.names) if name.casefold() in _EXTREMES]
     others = np.delete(rows.numbers, [*named, *totals], axis=0) if named else rows.numbers
     for place in named if len(others) > 1 else ():
@@ -127,8 +130,12 @@ def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _V
     parts = rows.numbers[sums.parts[start:]]
     is_void = np.isnan(row) | ((row == 0) & (label is not Label.OTHER))
     has_own_number = not (is_sum | is_void | _is_average(row, parts, is_sum)).all()
+    has_gap = (np.isnan(row) & ~np.isnan(parts).any(axis=0)).any()
     if len(parts) == 1:
-        return _Verdict.NONE if has_own_number else _Verdict.TOTAL_OF_ONE
+        if has_own_number:
+            return _Verdict.NONE
+        is_no_twin = has_gap and is_named_like_a_total(rows.names[place])
+        return _Verdict.TOTAL if is_no_twin else _Verdict.TOTAL_OF_ONE
     summed = np.nan_to_num(parts[:, is_sum])
     summed = summed[:, np.count_nonzero(summed, axis=0) > 1]
     # Columns in proportion, such as Pmin and Pmax of like units, add up together or not at all.
@@ -138,7 +145,6 @@ def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _V
     if label is not Label.OTHER:
         is_enough = summed.shape[1] > 1 if label is Label.HINT else signs > 1
         return _Verdict.TOTAL if is_enough or not has_own_number else _Verdict.DOUBTFUL
-    has_gap = (np.isnan(row) & ~np.isnan(parts).any(axis=0)).any()
     terms = np.count_nonzero(summed, axis=0).max()
     signs += int(has_gap) + int(terms >= 3) + int(terms >= 6)
     if signs >= _BEYOND_CHANCE:

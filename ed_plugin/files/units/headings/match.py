@@ -11,16 +11,16 @@ from ....model.unit_checks import COST_TERMS
 from ...sheets.numbers import is_blank
 from ...sheets.read import Cell
 from ...sheets.table import Table
-from ..service import holds_dates, holds_states
+from ..service import holds_dates, holds_remarks, holds_states
 from ..spelling import key_of
 from .dialects import dialect_of
 from .emissions import CONSTANT as CONSTANT_EMISSION
 from .emissions import EMISSION_TERMS
 from .measures import examples_for
 from .parse import Heading, read_heading
-from .suspects import LEFT_OUT, is_harmless, rival_letters, why_suspect
+from .suspects import LEFT_OUT, is_harmless, is_yearly_availability, rival_letters, why_suspect
 from .unused import needless
-from .vocabulary import BANDED, COLUMNS, HEAT_RATES, OFFER_AMOUNTS, OFFER_PRICES, SWITCHES, ZONES
+from .vocabulary import BANDED, COLUMNS, HEAT_RATES, OFFER_AMOUNTS, OFFER_PRICES, ZONES
 
 _MOST_NAMED = 60
 _NAMING = ("name", "number", "identifier")
@@ -87,7 +87,7 @@ def _heading(position: int, table: Table) -> Heading | None:
     # pandas saves its index as a first column without a name.
     if is_first and re.fullmatch(r"(Unnamed: 0)?", name) and any(cells):
         return Heading("number")
-    if key_of(name) == "state":
+    if key_of(name) in ("state", "service"):
         return Heading("in_service") if holds_states(cells) else None
     heading = read_heading(name)
     return None if heading is None or _means_something_else(name, heading, cells) else heading
@@ -96,8 +96,10 @@ def _heading(position: int, table: Table) -> Heading | None:
 def _means_something_else(name: str, heading: Heading, cells: list[Cell]) -> bool:
     """Whether a known word is used otherwise, as in "Fixed cost ($/kW-year)" or "Online: 1998"."""
     given = [cell for cell in cells if not is_blank(cell) and cell not in (0, "0")]
-    if heading.column in SWITCHES:
-        return not heading.fits or (heading.column == "in_service" and holds_dates(given))
+    if heading.column == "in_service":
+        return not heading.fits or holds_dates(given) or is_yearly_availability(name, cells)
+    if heading.column == "out_of_service":
+        return not heading.fits or (key_of(name) == "maintenance" and holds_remarks(cells))
     if heading.column in (*OFFER_PRICES, *OFFER_AMOUNTS):  # Most dispatches need no offers.
         are_numbers = all(_BARE_NUMBER.fullmatch(str(cell)) for cell in given)
         return not (heading.fits and (are_numbers or name == heading.column))

@@ -29,9 +29,12 @@ _HEAT_MMBTU = {
 _FAMILY_OF = {unit: family for family, units in _HEAT_MMBTU.items() for unit in units}
 _HEAT = "|".join(_FAMILY_OF)
 
-_CURRENCY = r"(?:us|r|a|c|nz)?[$€£¥₹]|euros?|eur|usd|gbp|chf|cad|aud|jpy|cny|inr|krw|rs|r(?=/)|mu"
+_CURRENCY = (
+    r"(?:us|r|a|c|nz)?[$€£¥₹]|euros?|eur|usd|gbp|chf|cad|aud|jpy|cny|inr|krw|nok|sek|dkk|pln|czk"
+    r"|huf|zar|brl|mxn|nzd|sgd|rmb|yuan|rs|r(?=/)|mu"
+)
 _SAME_CURRENCY = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "us$": "usd", "£": "gbp"}
-_CENT = "cents?|ct|¢|c(?=/)"
+_CENT = "cents?|ct|¢|pence|[cp](?=/)"
 
 _POWER = re.compile(r"(?P<power>[kmg]?w)(?:el?)?")
 _PER_TIME = re.compile(r"/?(?:(?P<hour>h)|(?P<minutes>[1-9]\d*)?min(?:ute)?)")

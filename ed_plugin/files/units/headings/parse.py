@@ -17,6 +17,7 @@ from .vocabulary import (
     HEAT_GROUP,
     NO_LOAD_HEAT,
     POLYNOMIAL,
+    PRICED_PER_HEAT,
     SWITCHES,
     ZONES,
 )
@@ -30,6 +31,8 @@ _EARLY_MEASURE = re.compile(
     r"(?P<before>[^(\[]*)(?:[(\[](?P<enclosed>.+)[)\]]|(?<![^\s_])(?P<bare>[kmg]w|pct|%)[\s_])"
     r"(?P<after>[^()\[\]]+)"
 )
+# "Cost per MWh ($)" is "Cost ($/MWh)".
+_CURRENCY_LAST = re.compile(r"(?:\bper |/)(?P<per>\w+) ?[(\[](?P<currency>[$€£]|eur|usd|gbp)[)\]]$")
 _NUMBERED = re.compile(
     r"(?P<before>\D*?)(?P<word>band|segment|block)?(?P<band>\d\d?)(?P<after>\D*)"
 )
@@ -61,6 +64,7 @@ def read_heading(text: str) -> Heading | None:
         return None
     if term := emission_term(text):
         return Heading(*term)
+    text = _CURRENCY_LAST.sub(r"(\g<currency>/\g<per>)", text)
     heading = _read(text)
     if not (heading and heading.fits) and (early := _EARLY_MEASURE.fullmatch(text)):
         measure = early["enclosed"] or early["bare"]
@@ -72,10 +76,12 @@ def _read(text: str) -> Heading | None:
     if "%" not in text and (heading := _named(key_of(text))):
         return heading
     for gap in reversed(list(_GAP.finditer(text))):
-        name = text[: gap.start()]
+        name, rest = text[: gap.start()], text[gap.end() :]
+        if key_of(name) in PRICED_PER_HEAT and read_measure(rest).dimension == "money/heat":
+            return _with_measure(Heading("fuel_price"), rest)
         if not _SIGN_OF_A_MEASURE.search(name) and (named := _named(key_of(name))):
             slash = "/" if gap[0].endswith("/") and named.holds == "money" else ""
-            heading = _with_measure(named, slash + text[gap.end() :])
+            heading = _with_measure(named, slash + rest)
             is_enclosed = gap[0].endswith(("(", "["))
             if is_enclosed or (heading.fits and heading.measure.dimension):
                 return heading

@@ -6,13 +6,15 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
+import numpy as np
+
 from ....errors import Finding, listing
 from ...sheets.numbers import is_blank
 from ...sheets.read import Cell
 from ..service import holds_dates, holds_yes_and_no, says_out_of_service
 from ..spelling import folded, key_of, keys
 from .parse import Heading
-from .vocabulary import COLUMN_OF, LINEAR, OFTEN_MISSPELT, QUADRATIC, ZONES
+from .vocabulary import COLUMN_OF, LINEAR, OFTEN_MISSPELT, QUADRATIC, RAMPS, ZONES
 
 LEFT_OUT = "rename it, or leave it out with the option ignore columns"
 
@@ -26,14 +28,22 @@ _HARMLESS = re.compile(
     r"|(price|bidding) (zone|area)|outage (rate|duration|prob)|cost model|ncost"
     r"|(year|yr)\b|\b(fom|id|date|q|qg|v|vm|[qv]m(in|ax))\b"
 )
+# Statistics of the past, and the costs of owning a unit, unless a word ties them to its running.
+_DESCRIPTION = re.compile(
+    r"maint|overhaul|decommis|\bbuild|install|lifetime|insurance|\b(rank|source|days|weeks)\b"
+)
+_OF_RUNNING = re.compile(r"\b([kmg]wh|mw|h|hr|hour|var|variable|fuel|min|max)\b|operat|derat")
+_AVAILABILITY = re.compile(r"((equivalent|average) )?availability( (factor|rate|pct|percent|pu))?")
 # These follow from a whole polynomial.
 _FIGURE_OF_THE_CURVE = re.compile(r"full load|\bat p?(min|max)|(average|total) cost")
 _HEAT_RATE = re.compile(r"heat ?rate|^(?!.*(round ?trip|storage|charg|pump)).*efficiency")
 _SWITCH = re.compile(
     r"servic|status|o(n|ff) ?line|avail|active|commit(ted)?\b|outage|shut ?down|stop|retire"
-    r"|mothball|decommis|maint|connected|breaker|(in|ex)clude|\bused?\b|betrieb"
+    r"|mothball|decommis|maint|connected|breaker|switch|(in|ex)clude|\bused?\b|betrieb|^u$"
 )
 _CONSTRAINT = re.compile(r"ramp|prohib|forbid|valve|poz|zone.+|in ?service")
+_RAMP_MEASURE = re.compile(r"\b[kmg]w (per )?(min|minute|h|hr|hour)$")
+_SCALED_POWERS = {"kw", "gw"}
 # These change nothing while they hold 0 throughout.
 _COST = re.compile(
     r"cost|price|tariff|subsid|cubic|quadratic|coef|[$€£]"
@@ -49,7 +59,7 @@ _MULTIPLIER = re.compile(
     r"|count|quantity|((no|num|number|n) (of )?)?units)$|^(status|online|committed)\b"
 )
 _MISSING_LIMIT = {
-    "min_p_mw": re.compile(r"\b(p ?g?)?min|\blow(er)?\b"),
+    "min_p_mw": re.compile(r"\b(p ?g?)?min|\blow(er)?\b|^sel\b"),
     "max_p_mw": re.compile(r"\b(p ?g?)?max|\bupper\b|(summer|winter|net|dependable) cap"),
 }
 _ZEROS, _ONES = {"0", "false", "no", "inf", "-inf"}, {"1", "true", "yes"}
@@ -61,7 +71,24 @@ _MORE_GREEK = keys("δ delta ε epsilon ζ zeta η eta ξ xi λ lambda ω omega 
 
 def is_harmless(name: str) -> bool:
     words = _words(name)
-    return bool(_HARMLESS.search(words)) and not _ON_EMISSIONS.search(words)
+    describes = _DESCRIPTION.search(words) and not _OF_RUNNING.search(words)
+    return bool(describes or _HARMLESS.search(words)) and not _ON_EMISSIONS.search(words)
+
+
+def is_yearly_availability(name: str, cells: Sequence[Cell]) -> bool:
+    """Whether the column gives the share of the time in which each unit can run.
+
+    Such shares are high. A low one, such as 0 or 40%, says what the unit can give today.
+    """
+    if not _AVAILABILITY.fullmatch(_words(name)):
+        return False
+    texts = [_as_text(cell).strip("% ").replace(",", ".") for cell in cells if not is_blank(cell)]
+    try:
+        shares = np.array(texts, dtype=float)
+    except ValueError:
+        return False
+    shares = shares / 100 if (shares > 1).any() else shares
+    return bool((shares < 1).any() and ((shares > 0.5) & (shares <= 1)).all())
 
 
 def why_suspect(name: str, cells: Sequence[Cell], present: Collection[str]) -> str | None:
@@ -69,6 +96,10 @@ def why_suspect(name: str, cells: Sequence[Cell], present: Collection[str]) -> s
     words, meant = _words(name), _resembles(name)
     if _may_switch_units(words, meant, cells, present):
         return f"unknown column {name!r} may say which units are in service"
+    if any(_as_text(cell) in _SCALED_POWERS for cell in cells):
+        return f"unknown column {name!r} holds units of measure, which belong in the headings"
+    if is_yearly_availability(name, cells):
+        return None
     is_polynomial = QUADRATIC in present or {"a", "c"} <= set(present)
     if is_harmless(name) or (is_polynomial and _FIGURE_OF_THE_CURVE.search(words)):
         return None
@@ -96,6 +127,8 @@ def _what_it_may_hold(words: str, cells: Sequence[Cell], present: Collection[str
         return "a factor on the units' limits or costs"
     if not any(map(_is_amount, values)):
         return None
+    if _RAMP_MEASURE.search(words) and {"ramp", *RAMPS}.isdisjoint(present):
+        return "a ramp limit"
     costs = [_COST, _ON_EMISSIONS, *([_HEAT_RATE] if "fuel_price" in present else [])]
     if any(hint.search(words) for hint in costs):
         return "a cost"

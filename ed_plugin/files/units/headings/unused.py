@@ -27,9 +27,12 @@ def needless(headings: Mapping[int, Heading]) -> set[int]:
         columns.add("load_point")
     is_priced_in_money = "fuels" in present or any(h.holds == "money" for h in linear)
     has_nothing_to_price = is_priced_in_money and not has_heat and "efficiency" not in present
-    return {
-        at
-        for at, heading in headings.items()
-        if heading.column in columns
-        or (has_nothing_to_price and heading.measure.dimension == "money/heat")
-    }
+    spare = {at for at, heading in headings.items() if heading.column in columns}
+    if has_nothing_to_price:
+        # Without a unit of measure, a fuel cost may be per MWh, and so add to other parts.
+        idle = (
+            ("money/heat", "") if present.isdisjoint(("variable_cost", "vom")) else ("money/heat",)
+        )
+        prices = {at: h.measure for at, h in headings.items() if h.column == "fuel_price"}
+        spare.update(at for at, measure in prices.items() if measure.dimension in idle)
+    return spare

@@ -38,13 +38,15 @@ _STANDARD = {
     "element": "elementindex",
     "in_service": "status online available availability committed active on onoff enabled running "
     "operating operational inoperation inuse isonline isavailable iscommitted isactive isinservice "
+    "commit avail switchedon "
     + _paired("status", "unit gen generator plant service operating operational commitment onoff"),
-    "min_p_mw": "min minimum msl" + _paired("min minimum", f"{_OUTPUT} {_STABLE}"),
-    "max_p_mw": "max maximum capacity availablecapacity availablepower availablemw"
-    + _paired("max maximum", _OUTPUT),
-    CONSTANT: "cp0 c0 constant constantcost fixedcost noloadcost noload",
-    LINEAR: "cp1 c1 b bi beta β linear linearcost",
-    QUADRATIC: "cp2 c2 quadratic quadraticcost",
+    "min_p_mw": "min minimum msl lsl lowerlimit lowerbound"
+    + _paired("min minimum", f"{_OUTPUT} {_STABLE}"),
+    "max_p_mw": "max maximum capacity availablecapacity availablepower availablemw hsl upperlimit "
+    "upperbound" + _paired("max maximum", _OUTPUT),
+    CONSTANT: "cp0 c0 constant constantcost constantterm fixedcost noloadcost noload",
+    LINEAR: "cp1 c1 b bi beta β linear linearcost linearterm linearcoefficient",
+    QUADRATIC: "cp2 c2 quadratic quadraticcost quadraticterm quadraticcoefficient",
     "e_eur": "e ei valvee valvepointe valvepointamplitude",
     "f_per_mw": "f fi valvef valvepointf valvepointfrequency",
     ZONES: "prohibitedzones prohibitedzone prohibitedoperatingzones zones zone poz pozs",
@@ -78,14 +80,15 @@ _INGREDIENTS = {
     # One is the constant and one the quadratic term, in an order yet to be found.
     "a": "a ai alpha α",
     "c": "c ci gamma γ",
-    "price": "cost costs srmc mc bid offer"
-    + _paired("cost costs", "marginal incremental energy generation production shortrunmarginal")
+    "price": "cost costs srmc mc bid offer grenzkosten"
+    + _paired("cost costs", "marginal marg incremental energy generation production dispatch")
+    + _paired("cost costs", "shortrunmarginal totalvariable")
     + _paired("price", "energy bid offer marginal")
     + "unitcost operatingcost runningcost",
-    "variable_cost": "variablecosts varcost variableoperatingcost",
+    "variable_cost": "variablecosts varcost variableoperatingcost variableproductioncost",
     "vom": "vomcost vomcharge varom varomcost variableom variableomcost variableomcosts omcost om "
-    "variableoandm nonfuelcost nonfuelvariablecost",
-    "fuel_price": _paired("fuel", "price prices cost costs"),
+    "variableoandm nonfuelcost nonfuelvariablecost nonfuelvom othervariablecost othervariablecosts",
+    "fuel_price": _paired("fuel deliveredfuel", "price prices cost costs"),
     "efficiency": "netefficiency thermalefficiency electricalefficiency",
     "average_heat_rate": f"{_HEAT_RATE} ahr" + _paired("average avg", _HEAT_RATE),
     "heat_rate_at_min": _paired("atmin atminimum atpmin minload atminload", _HEAT_RATE)
@@ -95,6 +98,8 @@ _INGREDIENTS = {
     "incremental_heat_rate": "ihr" + _paired("incremental incr inc marginal", _HEAT_RATE),
     "load_point": "outputpoint breakpoint point output load p mw",
 }
+# With a price per heat as their unit of measure, these can only be the fuel's.
+PRICED_PER_HEAT = keys("fuel price cost")
 # These come once for each band, with its number: "HR_incr_1", "Load point band 1".
 BANDED = ("load_point", "average_heat_rate", "incremental_heat_rate")
 HEAT_RATES = (*BANDED[1:], "heat_rate_at_min", "heat_rate_at_max")
