@@ -93,6 +93,7 @@ def test_the_energy_of_a_quarter_hour_becomes_a_power(save):
         ("Time,Load|2025-06-02 00:00,3|2025-06-02 01:00,|2025-06-02 02:00,5", "row 3: has no val"),
         ("Time,Load|2025-06-02 00:00,3|2025-06-02 01:00,5|2025-06-02 02:00,", "row 4: has no val"),
         ("Step,Town,Mill,Total|1,1,2,4|2,2,3,5", "is not the sum of other columns"),
+        ("Step,Load (kvar)|1,3|2,5", "must be a power such as MW"),
         ("Step,Town (MWh)|1,3|2,5", "how long a step is"),
         ("Time (CET),Load of the whole area|2025-06-02 00:00,3", "names nothing in the net"),
     ],

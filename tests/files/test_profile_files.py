@@ -115,7 +115,7 @@ def test_every_row_across_a_clock_change_is_one_step(read, start):
         ("time,load 0,weather\n1,1,2", "column 'weather': names nothing"),
         ("time,load 1,Town\n1,1,2", "same quantity"),
         ("time,demand,Town\n1,1,2", "both the total"),
-        ("time,load 0 (MWh)\n1,1", "must be a power"),
+        ("time,load 0 (kV)\n1,1", "must be a power"),
         ("time,storage 0 price\n1,1", "no row in poly_cost"),
     ],
 )

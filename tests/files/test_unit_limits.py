@@ -162,7 +162,7 @@ def test_zones_and_the_initial_output_may_be_in_kw(read):
         ("Pmax,P1,P2,IHR1,IHR2,Fuel price", "80,50,100,8,9,2", "may be percentages"),
         ("p_nom,p_nom_extendable", "80,True", "'p_nom_extendable' may hold a constraint"),
         ("Max Capacity,Max Ramp Up", "80,2", "'Max Ramp Up' is missing or does not fit"),
-        ("Pmax (kW),Pmin,b", "80,20,0.1", "of 'Pmin', 'b' is not clear"),
+        ("Pmax (kW),Pmin,b", "80000,20,0.1", "of 'Pmin', 'b' is not clear"),
         ("Pmax (kW),b", "80,12", "of 'b' is not clear"),
         ("Pmax (kW),b", "80000,0.1", "of 'b' is not clear"),
         ("Pmax,Availability (%)", "80,95\n80,0", "may hold a factor"),

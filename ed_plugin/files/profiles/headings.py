@@ -10,6 +10,7 @@ from ...grid.data.columns import Net, controllable, names
 from ...model.unit_checks import COST_TERMS
 from ...model.units import UNIT_TABLES
 from ..sheets.numbers import CellError
+from .measures import ENERGIES, factor_of, splits, without_measure
 from .times import role_of
 
 _TABLES = (
@@ -24,17 +25,6 @@ _TOTAL = re.compile(
 )
 _SUM = re.compile(r"(total|sum|summe|gesamt)( p)?( mw)?")
 _ONE_HOUR = re.compile(r"(he|hour|hr|h|hour ending) ?\d\d?")
-_MEASURE = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
-# A unit of measure may also be the last word: "Town kW", "load 3 p_kw".
-_SCALED_LAST_WORD = re.compile(r"[\s_/,]+(?:in )?(kw|gw|kvar)$", re.IGNORECASE)
-_FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
-_PER_MWH = {"mwh": 1.0, "mw": 1.0, "kwh": 1e3, "kw": 1e3}
-_CURRENCY = r"(euro?|usd|gbp|chf|[a-z]{0,2}[$€£¥₹])"
-_MONEY = (
-    (rf"{_CURRENCY}?-?(c|ct|cts|cents?|¢)\.?|p|pence|rp\.?|öre|øre", 0.01),
-    (rf"[kt]{_CURRENCY}", 1e3),
-    (rf"{_CURRENCY}|[a-z]{{3}}|1?", 1.0),
-)
 _QUANTITIES = {
     **{name.replace("_", " "): name for name in (*COST_TERMS, "in_service", "closed", "scaling")},
     **{name.replace("_", " "): name for name in ("vm_pu", "max_loading_percent", "tap_pos")},
@@ -89,7 +79,7 @@ class Headings:
         role = role_of(heading)
         if role is None or role.is_plain:
             return role is not None
-        named = self._elements.get(_words(_MEASURE.sub("", heading)), [])
+        named = self._elements.get(_words(without_measure(heading)), [])
         return not any(table in UNIT_TABLES for table, _ in named)
 
     def target(self, heading: str) -> Target:
@@ -104,21 +94,12 @@ class Headings:
         return self._cost_row(target) if target.column in COST_TERMS else target
 
     def _split(self, heading: str) -> Target | None:
-        readings = [(heading, "")]
-        if measure := _MEASURE.search(heading):
-            readings.insert(0, (heading[: measure.start()], measure[1]))
-            if measure[1].casefold().endswith("var"):  # The unit alone may tell the quantity.
-                readings.insert(0, (f"{heading[: measure.start()]} q", measure[1]))
-        elif measure := _SCALED_LAST_WORD.search(heading):
-            name, is_reactive = heading[: measure.start()], measure[1].casefold() == "kvar"
-            readings += [(f"{name} q", measure[1])] if is_reactive else []
-            readings += [(name, measure[1])]
-        for text, unit in readings:
-            if target := self._without_measure(_words(text)):
-                return _with_unit(target, unit.casefold().replace(" ", ""))
+        for text, unit in splits(heading):
+            if target := self._named(_words(text)):
+                return _with_unit(target, unit)
         return None
 
-    def _without_measure(self, text: str) -> Target | None:
+    def _named(self, text: str) -> Target | None:
         if _TOTAL.fullmatch(text):
             return Target("load", None, "p_mw")
         for ending in ("", *sorted(_QUANTITIES, key=len, reverse=True)):
@@ -186,35 +167,13 @@ def _spellings(table: str, name: str, is_alone: bool) -> set[str]:
     return spellings | {f"{spelling} requirement" for spelling in spellings}
 
 
-def _words(text: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+|#", text.casefold()))
-
-
 def _with_unit(target: Target, unit: str) -> Target:
     """A meter gives the energy of each step. That of a storage may be its content instead."""
     is_metered = target.table in ("", "load", "sgen", "gen") and target.column.endswith("p_mw")
-    if is_metered and unit in ("kwh", "mwh", "gwh"):
-        return target._replace(factor=_FACTORS[unit.removesuffix("h")], is_energy=True)
-    return target._replace(factor=_factor(unit, target.column))
+    if is_metered and unit in ENERGIES:
+        return target._replace(factor=ENERGIES[unit], is_energy=True)
+    return target._replace(factor=factor_of(unit, target.column))
 
 
-def _factor(unit: str, column: str) -> float:
-    """What turns values in this unit of measure into pandapower's."""
-    if column.endswith(("p_mw", "q_mvar")) and unit:
-        if unit not in _FACTORS:
-            raise CellError(f"is in {unit}, but must be a power such as MW or kW")
-        return _FACTORS[unit]
-    if column == "cp1_eur_per_mw" and unit:
-        return _price_factor(unit)
-    return 0.01 if column == "scaling" and unit == "%" else 1.0
-
-
-def _price_factor(unit: str) -> float:
-    if re.fullmatch(_CURRENCY, unit):
-        return 1.0
-    money, _, energy = unit.replace("per", "/").rpartition("/")
-    if energy in _PER_MWH:
-        for pattern, factor in _MONEY:
-            if re.fullmatch(pattern, money):
-                return factor * _PER_MWH[energy]
-    raise CellError(f"is in {unit}, but must be a price such as EUR/MWh or ct/kWh")
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+|#", text.casefold()))

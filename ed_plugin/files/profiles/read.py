@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Hashable, Iterator
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,7 @@ def read_profiles(
         fits=partial(_fits, headings),
         in_bulk=True,
     )
-    ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
-    time_places, targets = _match_columns(table, headings, ignored)
+    time_places, targets = _match_columns(table, headings, ignore_columns)
     titles = {target: table.header[at] for at, target in targets.items()}
     blank_rows = _blank_rows(table, targets)
     table = table.without(blank_rows)
@@ -120,9 +120,8 @@ def _match_columns(
     """The places of the time columns, and what each other column is about."""
     time_places, findings = [], [*_overflows(table)]
     targets: dict[int, Target] = {}
-    left_out = {name.strip().casefold() for name in ignored}
-    for at, heading in enumerate(table.header):
-        if heading.casefold() in left_out or not (heading or any(table.column(at))):
+    for at, heading in table.headings_except(ignored).items():
+        if not (heading or any(table.column(at))):
             continue
         if headings.is_time(heading) or (not heading and not targets):
             time_places.append(at)
@@ -178,12 +177,15 @@ def _require_skipped_hours(blank_rows: dict[int, Hashable], index: pd.Index) -> 
     raise_errors(findings)
 
 
+def _filled_down(cells: list[Cell]) -> list[Cell]:
+    return list(accumulate(cells, lambda above, cell: above if cell == "" else cell))
+
+
 def _time_columns(table: Table, places: list[int]) -> list[TimeColumn]:
     """A date may be written once for all its hours, as the export of a merged cell is."""
     columns = [table.column(at) for at in places]
-    for cells in columns[:-1] if columns and "" not in columns[-1] else ():
-        for place in range(1, len(cells)) if "" in cells else ():
-            cells[place] = cells[place - 1] if cells[place] == "" else cells[place]
+    if columns and "" not in columns[-1]:
+        columns = [_filled_down(cells) if "" in cells else cells for cells in columns]
     return [
         TimeColumn(table.header[at], table.labels, cells)
         for at, cells in zip(places, columns, strict=True)

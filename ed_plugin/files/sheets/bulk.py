@@ -92,8 +92,10 @@ class BulkTable(Table):
     @cached_property
     def plain_numbers(self) -> Floats:
         numbers = np.full((len(self.rows), len(self.header)), np.nan)
+        if not self._number_positions:
+            return numbers
         step = 1 + _CELLS_AT_ONCE // len(self.header)
-        for start in range(0, len(self.rows), step) if self._number_positions else ():
+        for start in range(0, len(self.rows), step):
             frame = self._parse(self.rows.lines[start : start + step])
             plain = frame.select_dtypes("number")
             numbers[start : start + step, plain.columns.astype(int)] = plain.to_numpy(float)

@@ -48,8 +48,8 @@ def read_table(
         )
     header = _choose(headers, path)
     last = header.rows[-1][0]
-    table = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
-    table = replace(table or _rows_below(header, decimal), title=header.title)
+    bulk = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
+    table = replace(bulk or _rows_below(header, decimal), title=header.title)
     data = data_rows(table, header, path)
     if not data.rows:
         raise InputError(f"{path} has a header in row {header.rows[0][0]} but no rows below it")

@@ -34,6 +34,12 @@ class Table:
     inherited: frozenset[tuple[Hashable, int]] = frozenset()
     title: str = ""
 
+    def headings_except(self, ignored: Collection[str]) -> dict[int, str]:
+        """The headings by their positions, without those that the user has left out."""
+        names = [ignored] if isinstance(ignored, str) else ignored
+        left_out = {name.strip().casefold() for name in names}
+        return {at: name for at, name in enumerate(self.header) if name.casefold() not in left_out}
+
     def column(self, position: int) -> list[Cell]:
         return [row[position] for row in self.rows]
 

@@ -70,8 +70,7 @@ def read_units(
         takes_ranges=takes_ranges,
     )
     table = join_continued_rows(table)
-    ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
-    return _clean(fit_to_header(table), decimal, constant_term, ignored).rename_axis("row")
+    return _clean(fit_to_header(table), decimal, constant_term, ignore_columns).rename_axis("row")
 
 
 def as_unit_table(table: pd.DataFrame | FilePath) -> pd.DataFrame:

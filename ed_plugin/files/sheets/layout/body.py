@@ -93,7 +93,9 @@ def _notes(table: Table, header: Header, lone: set[int]) -> Iterator[int]:
 
 def _require_no_unit_in(remarks: set[int], table: Table, path: Path) -> None:
     """Leaving out a note such as "All powers in kW" would make them a thousand times too large."""
-    for place in () if any(map(states_its_power, table.header)) else sorted(remarks):
+    if any(map(states_its_power, table.header)):
+        return
+    for place in sorted(remarks):
         if unit := scaled_power_in(" ".join(map(str, table.rows[place]))):
             raise InputError(
                 f"{path.name}: row {_described(table, place)} speaks of {unit}, but no heading "

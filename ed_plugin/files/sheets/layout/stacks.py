@@ -76,8 +76,9 @@ def _stacks(sheet: Sheet, rows: list[Row]) -> list[list[Part]]:
                 continue
             stacks[at].insert(0, Part(text))
             merged = next((span for span in spans if span.start == at), None)
-            spills = not spans and has_text_below[at]
-            end = min(merged.stop, width) if merged else width if spills else at
+            end = width if not spans and has_text_below[at] else at
+            if merged:
+                end = min(merged.stop, width)
             for other in range(at + 1, end):
                 is_member = has_text_below[other] or (is_last and is_measure(text))
                 if texts[other] or not is_member:
@@ -117,8 +118,9 @@ def _drop_shared_measures(stacks: list[list[Part]], words: Vocabulary) -> None:
         members = [stack for stack in stacks if Part(group) in stack or Part(group, True) in stack]
         headings = [compose(stack, words.fits).heading for stack in members]
         fitting = [words.fits(heading) and heading.endswith(")") for heading in headings]
-        for stack in members if any(fitting) and not all(fitting) else ():
-            stack[:] = [Part(text) if part.text == group else part for part in stack]
+        if any(fitting) and not all(fitting):
+            for stack in members:
+                stack[:] = [Part(text) if part.text == group else part for part in stack]
 
 
 def _told_apart(columns: list[Composed], stacks: list[list[Part]]) -> list[Composed]:

@@ -31,8 +31,7 @@ _LABEL_OF_AN_AREA = re.compile(r"\D*(\d\d?(\.0)?)?\D*")
 
 def match_columns(table: Table, ignored: Collection[str]) -> dict[int, Heading]:
     """The meaning of each column that is used, by its position. The others are reported."""
-    skipped = {name.strip().casefold() for name in ignored}
-    names = {at: name for at, name in enumerate(table.header) if name.casefold() not in skipped}
+    names = table.headings_except(ignored)
     filled = {at: name for at, name in names.items() if not all(map(is_blank, table.column(at)))}
     dialect = dialect_of(table.header)
     meanings = {at: dialect.get(key_of(name), _heading(at, table)) for at, name in names.items()}
