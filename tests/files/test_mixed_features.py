@@ -51,6 +51,7 @@ def save(request, tmp_path):
         "Unit,Lower limit,Upper limit,Price (NOK/MWh),Fuel cost|A,50,400,24,2|B,20,200,30,4",
         "Unit,Start-up,,Pmin,Pmax,c1|,Cost,Time,,,|A,500,4,50,400,24|B,300,2,20,200,30",
         "Unit,Pmin,Pmax,Heat rate,Fuel|,MW,MW,GJ/MWh,$/GJ|A,50,400,12,2|B,20,200,6,5",
+        "Unit,Pmin,Pmax,c1,Fuel switching|A,50,400,24,yes|B,20,200,30,no|2025-01-31",
         "Unit,Pmin,Pmax,c1|Coal,,,|A,50,400,24|Gas,,,|B,20,200,30",
         "Unit,Pmin,Pmax,c1,Status|A,50,400,24,on|B,20,200,30,off|Total in service,50,400,,",
         "Unit,Pmin,Pmax,c1|A,50,400,24|North total,50,400,|B,20,200,30|South total,20,200,",

@@ -46,7 +46,7 @@ def read_table(
         raise InputError(
             f"{path}: no header in the first {ROWS_SEARCHED} rows; expected {expected}"
         )
-    header = _choose(headers, path)
+    header = _choose(headers, words, path)
     last = header.rows[-1][0]
     bulk = bulk_table(header.sheet, header.columns.names, last, decimal) if in_bulk else None
     table = replace(bulk or _rows_below(header, decimal), title=header.title)
@@ -70,11 +70,11 @@ def _named(sheets: list[Sheet], name: str | None, path: Path) -> list[Sheet]:
     return named
 
 
-def _choose(headers: list[Header], path: Path) -> Header:
+def _choose(headers: list[Header], words: Vocabulary, path: Path) -> Header:
     headers = [header for header in headers if not header.sheet.hidden] or headers
     # Spaces also split titles and names of two words, so they come last.
     headers = [h for h in headers if h.sheet.delimiter != " " and h.known > 1] or headers
-    headers = [h for h in headers if not _is_split_better(h, headers)]
+    headers = [h for h in headers if not _is_split_better(h, headers, words)]
     best = max(headers, key=lambda header: header.known)
     rivals = [h.sheet.name for h in headers if h.sheet.name and 2 * h.known > best.known]
     if len(rivals) > 1:
@@ -85,11 +85,11 @@ def _choose(headers: list[Header], path: Path) -> Header:
     return best
 
 
-def _is_split_better(header: Header, others: list[Header]) -> bool:
-    """Whether spaces split a row that another delimiter splits too."""
-    rivals = (other for other in others if other.sheet.delimiter != " ")
+def _is_split_better(header: Header, others: list[Header], words: Vocabulary) -> bool:
+    """Whether spaces split a row in which another delimiter sets a first heading apart."""
+    rivals = (o for o in others if o.sheet.delimiter != " " and o.rows[0][0] == header.rows[0][0])
     return header.sheet.delimiter == " " and any(
-        other.rows[0][0] == header.rows[0][0] and len(other.columns.names) > 1 for other in rivals
+        len(other.columns.names) > 1 and words.knows(other.columns.names[0]) for other in rivals
     )
 
 

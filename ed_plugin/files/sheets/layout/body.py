@@ -67,7 +67,7 @@ def _filled(cells: list[Cell]) -> list[Cell]:
 
 def _is_lone_text(filled: list[Cell]) -> bool:
     is_one_text = len(filled) == 1 and isinstance(filled[0], str)
-    return is_one_text and not _UNSPLIT_NUMBERS.search(filled[0]) and not is_time(filled[0])
+    return is_one_text and not _UNSPLIT_NUMBERS.search(filled[0])
 
 
 def _lone_texts(table: Table, header: Header) -> set[int]:
@@ -83,7 +83,8 @@ def _lone_texts(table: Table, header: Header) -> set[int]:
 def _notes(table: Table, header: Header, lone: set[int]) -> Iterator[int]:
     """Lone texts below the table, or merged across most of it."""
     place = len(table.rows) - 1
-    while place in lone:
+    # Below other times, a lone time is a step that lacks its values.
+    while place in lone and not all(is_time(str(table.cell(at, 0))) for at in (0, place)):
         yield place
         place -= 1
     merges = header.sheet.merges()

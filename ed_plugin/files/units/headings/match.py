@@ -86,7 +86,7 @@ def _heading(position: int, table: Table) -> Heading | None:
     # pandas saves its index as a first column without a name.
     if is_first and re.fullmatch(r"(Unnamed: 0)?", name) and any(cells):
         return Heading("number")
-    if key_of(name) in ("state", "service"):
+    if key_of(name) in ("state", "service", "commit"):
         return Heading("in_service") if holds_states(cells) else None
     heading = read_heading(name)
     return None if heading is None or _means_something_else(name, heading, cells) else heading

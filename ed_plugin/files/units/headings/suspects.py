@@ -39,7 +39,7 @@ _FIGURE_OF_THE_CURVE = re.compile(r"full load|\bat p?(min|max)|(average|total) c
 _HEAT_RATE = re.compile(r"heat ?rate|^(?!.*(round ?trip|storage|charg|pump)).*efficiency")
 _SWITCH = re.compile(
     r"servic|status|o(n|ff) ?line|avail|active|commit(ted)?\b|outage|shut ?down|stop|retire"
-    r"|mothball|decommis|maint|connected|breaker|switch|(in|ex)clude|\bused?\b|betrieb|^u$"
+    r"|mothball|decommis|maint|connected|breaker|switched|(in|ex)clude|\bused?\b|betrieb|^u$"
 )
 _CONSTRAINT = re.compile(r"ramp|prohib|forbid|valve|poz|zone.+|in ?service")
 _RAMP_MEASURE = re.compile(r"\b[kmg]w (per )?(min|minute|h|hr|hour)$")
@@ -96,7 +96,8 @@ def why_suspect(name: str, cells: Sequence[Cell], present: Collection[str]) -> s
     words, meant = _words(name), _resembles(name)
     if _may_switch_units(words, meant, cells, present):
         return f"unknown column {name!r} may say which units are in service"
-    if any(_as_text(cell) in _SCALED_POWERS for cell in cells):
+    other_than_mw = set(map(_as_text, cells)) - {"", "mw"}
+    if other_than_mw and other_than_mw <= _SCALED_POWERS:
         return f"unknown column {name!r} holds units of measure, which belong in the headings"
     if is_yearly_availability(name, cells):
         return None

@@ -38,7 +38,7 @@ _STANDARD = {
     "element": "elementindex",
     "in_service": "status online available availability committed active on onoff enabled running "
     "operating operational inoperation inuse isonline isavailable iscommitted isactive isinservice "
-    "commit avail switchedon "
+    "avail switchedon "
     + _paired("status", "unit gen generator plant service operating operational commitment onoff"),
     "min_p_mw": "min minimum msl lsl lowerlimit lowerbound"
     + _paired("min minimum", f"{_OUTPUT} {_STABLE}"),
