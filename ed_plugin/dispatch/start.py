@@ -29,6 +29,8 @@ def find_start(workspace: Workspace) -> None:
             break
         if workspace.run_load_flow():
             return
+    if workspace.holds_loads and _converges_with_less_load(workspace):
+        return
     remedy = 'losses="none" gives a dispatch without voltages.'
     if workspace.options.voltage == "fixed":
         remedy = f'Optimising the voltages (voltage="optimize") may find a solution, and {remedy}'
@@ -40,6 +42,16 @@ def find_start(workspace: Workspace) -> None:
         "these voltage setpoints, or its impedances are wrong; pandapower's diagnostic may say "
         f"which. {remedy}"
     )
+
+
+def _converges_with_less_load(workspace: Workspace) -> bool:
+    """Shrink all injections alike, which keeps them roughly in balance."""
+    p = workspace.outputs()
+    for part in (0.5, 0.25, 0.0):
+        workspace.write(part * p)
+        if workspace.run_load_flow():
+            return True
+    return False
 
 
 def check_capacity(workspace: Workspace) -> None:

@@ -183,6 +183,34 @@ def test_a_trifle_is_shed_to_keep_a_unit_below_its_zone():
     assert (result.status, result.cost) == ("optimal", pytest.approx(400 + 0.001 * PRICE))
 
 
+def test_with_ac_losses_and_many_loads_that_trifle_is_shed_where_it_saves_most():
+    net = nets.one_bus(0.0, grid_price=900, min_p_mw=0, max_p_mw=100)
+    ed.create_prohibited_zone(net, 0, "ext_grid", 0, 30)
+    nets.add_line(net, 0, pp.create_bus(net, 110))
+    pp.create_loads(net, [0] * 29 + [1], [1.0] * 29 + [11.0])
+    nets.add_gen(net, 0, 10, 40)
+    result = ed.run_dispatch(net, method="exact", **SHED)
+    assert result.units.query("shed_mw > 0").element.tolist() == [30]
+    assert result.shed_mw == pytest.approx(result.loss_mw, abs=1e-6)
+
+
+def test_a_load_far_beyond_voltage_collapse_is_shed_down_to_the_lines_limit():
+    net = feeder()
+    net.load.loc[1, "p_mw"] = 5000.0
+    result = ed.run_dispatch(net, method="exact", **SHED)
+    assert nets.worst_overload(nets.replay(net, result)) == pytest.approx(0, abs=1e-3)
+
+
+def test_load_is_shed_to_withstand_an_outage_and_to_keep_a_reserve():
+    net = nets.two_buses(load_mw=150.0, max_i_ka=60 / (110 * np.sqrt(3)))
+    nets.add_line(net, 0, 1, net.line.max_i_ka[0], max_loading_percent=100)
+    net.gen["max_p_mw"] = 50.0
+    ed.create_reserve(net, "spinning", 10)
+    result = ed.run_dispatch(net, losses="none", nminus1_cases="all", **SHED)
+    assert (result.status, result.shed_mw) == ("optimal", pytest.approx(150 - 60 - 40))
+    assert result.constraints.shadow_price.tolist() == pytest.approx([PRICE - 30])
+
+
 def test_a_load_in_a_group_limit_is_shed_where_that_is_cheaper():
     net = nets.one_bus(50.0, grid_price=10)
     nets.add_gen(net, 0, 100, 50)

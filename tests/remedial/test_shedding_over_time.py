@@ -57,7 +57,7 @@ def test_a_window_sheds_what_a_linear_programme_does():
     assert "MWh of load is shed" in schedule.verdict
 
 
-def test_load_is_shed_early_to_save_stored_energy_only_if_that_pays():
+def test_a_window_sheds_only_where_that_is_cheaper_than_the_dearest_unit():
     net = one_bus((0, 100, 10), (0, 100, 50))
     add_storage(net, 20, 20, 0)
     cheap, dear = (ed.run_schedule(net, demand(90, 130), shedding_eur_per_mw=x) for x in (30, 60))

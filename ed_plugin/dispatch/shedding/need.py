@@ -38,6 +38,14 @@ def needs_no_shedding(workspace: Workspace, prices: BusPrices, row_count: int | 
     return steepest_slope(fleet.curves, fleet.scale) <= FAR_CHEAPER * price
 
 
+def is_plainly_short(workspace: Workspace) -> bool:
+    """Whether the load flow asks more of the units than they have. A search is slow to see that."""
+    if not workspace.run_first_load_flow():
+        return False
+    most_mw = sum(max(unit.sign * limit for limit in unit.reach()) for unit in workspace.units)
+    return bool(workspace.outputs().sum() > most_mw)
+
+
 def has_unbroken_costs(units: Sequence[Unit]) -> bool:
     """Whether no unit's cost has a gap or a jump."""
     return has_convex_costs([unit for unit in units if unit.zones or len(unit.costs) > 1])

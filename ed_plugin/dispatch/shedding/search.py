@@ -16,7 +16,7 @@ from ...model.monitor import Monitor
 from ...model.results.measurement import split_lost_load
 from ..own_setpoints import is_worse
 from ..result_tables import ValidatedDispatch, broken_limits
-from .need import FAR_CHEAPER, needs_no_shedding, savings_per_mw
+from .need import FAR_CHEAPER, is_plainly_short, needs_no_shedding, savings_per_mw
 from .tables import shed_by_unit
 
 # A dispatch, with the workspace that holds its load flow.
@@ -54,6 +54,8 @@ def search_with_shedding(search: Search, net: Net, whole: Workspace, monitor: Mo
 
 def _with_whole_loads(search: Search, net: Net, whole: Workspace, monitor: Monitor) -> Found | None:
     """None unless the dispatch keeps every limit."""
+    if is_plainly_short(whole):
+        return None
     with suppress(InfeasibleError, ConvergenceError), monitor.cut_to(_FIRST_SHARE):
         workspace, found = search(net, whole, monitor)
         _, limits = split_lost_load(broken_limits(found.validation))

@@ -13,7 +13,7 @@ from ...model.arrays import Floats
 from ...model.curves import EDGE_MW
 from ...model.network import OVERLOAD_TOLERANCE, Flow
 from ...model.results.measurement import UNSERVED, Measurement, Violation, unit_violations
-from ...model.units import Unit, generation_mw, signs
+from ...model.units import Unit, generation_mw, sheddable, signs
 from ..data.columns import name_of, numbers
 from .internals import options_used
 from .reactive import measured_q_mvar, sources
@@ -99,7 +99,9 @@ def book_kron_losses(workspace: Workspace) -> None:
 def _onto_corners(units: Sequence[Unit], p_mw: Floats, planned: Floats, tolerance: float) -> Floats:
     """Round-off must not push a unit that was planned on a limit or a fuel's edge across it."""
     exact = p_mw.copy()
-    for i in np.flatnonzero((p_mw != planned) & (np.abs(p_mw - planned) <= tolerance)).tolist():
+    is_near = (p_mw != planned) & (np.abs(p_mw - planned) <= tolerance)
+    # A load that was written whole must not look shed by the plan's round-off.
+    for i in np.flatnonzero(is_near & ~sheddable(units)).tolist():
         edges = [edge for piece in units[i].pieces(*units[i].reach()) for edge in piece[:2]]
         if any(abs(edge - planned[i]) <= EDGE_MW for edge in edges):
             exact[i] = planned[i]

@@ -104,5 +104,6 @@ def _require_own_slack(units: Sequence[Unit], islands: Ints, with_slack: Ints) -
         "set controllable=False"
     )
     stranded = [units[i] for i in np.flatnonzero(~np.isin(islands, with_slack)).tolist()]
-    if findings := [Finding(message, u.et, u.element) for u in stranded if u.min_p_mw < u.max_p_mw]:
+    movable = [u for u in stranded if u.min_p_mw < u.max_p_mw and not u.is_sheddable]
+    if findings := [Finding(message, u.et, u.element) for u in movable]:
         raise InputError(findings)
