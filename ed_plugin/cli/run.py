@@ -136,7 +136,7 @@ def _show(terminal: Terminal, result: DispatchResult) -> None:
     others = View.of("Binding constraints", result.constraints.query("shadow_price > 0"))
     outages = outages_view(result.contingencies, in_full=False)
     # The verdict comes last, so that it stays on the screen after a long table.
-    terminal.print_views([units_view(result.units)])
+    terminal.print_views([units_view(result.units, objective=result.objective)])
     terminal.print_views([binding, others, outages, listed, broken], _MOST_ROWS)
     terminal.print(headline(result), status=str(result.status))
     terminal.print_figures(figures(result))

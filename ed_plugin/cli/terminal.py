@@ -49,7 +49,8 @@ class Terminal:
             self._out.print(_text(line, _COLOURS.get(status, "")))
 
     def print_figures(self, figures: Mapping[str, str]) -> None:
-        self.print(*(f"  {caption:<8}{value}" for caption, value in figures.items()))
+        width = max(map(len, figures)) + 2
+        self.print(*(f"  {caption:<{width}}{value}" for caption, value in figures.items()))
 
     def print_views(self, views: Iterable[View], most: int | None = None) -> None:
         for view in filter(lambda view: view.rows, views):

@@ -72,7 +72,7 @@ def dispatch_page(
 ) -> bytes:
     broken, listed = violation_views(result.violations)
     tables = [
-        units_view(result.units, in_full=True),
+        units_view(result.units, in_full=True, objective=result.objective),
         View.of("Branches", by_loading(result.branches)),
         outages_view(result.contingencies, in_full=True),
         View.of("Constraints", result.constraints),

@@ -15,6 +15,7 @@ import pandas as pd
 from ..errors import DispatchError
 from ..model.results.dispatch import (
     COST,
+    SQUARED_CHANGE,
     DispatchResult,
     Validation,
     cost_figure,
@@ -34,6 +35,7 @@ _HEADINGS = {
     "p_mw": "P (MW)",
     "before_p_mw": "Before (MW)",
     "change_mw": "Change (MW)",
+    "square": "Square (MW²)",
     "shed_mw": "Shed (MW)",
     "q_mvar": "Q (Mvar)",
     "vm_pu": "V (pu)",
@@ -143,10 +145,15 @@ def saving(result: DispatchResult, before: Validation | DispatchError) -> str:
     return text if before.ok else f"{text} Those break limits, so this is not like for like."
 
 
-def units_view(units: pd.DataFrame, in_full: bool = False) -> View:
+def units_view(units: pd.DataFrame, in_full: bool = False, objective: str = COST) -> View:
     shown = [*_UNIT_COLUMNS[:-1], *(_MORE_UNIT_COLUMNS if in_full else ()), _UNIT_COLUMNS[-1]]
     of_reserve = (*RESERVE_COLUMNS, *(RESERVE_PRICE_COLUMNS if in_full else ()))
     shown[-1:-1] = [name for name in of_reserve if name in units and units[name].any()]
+    if objective != COST and not in_full:  # The change says the same, and a terminal is narrow.
+        shown = [name for name in shown if name not in ("before_p_mw", "shed_mw")]
+    if objective == SQUARED_CHANGE:
+        units = units.rename(columns={"cost": "square"})
+        shown[shown.index("cost")] = "square"
     is_bare_table = (units["et"] == "unit").all()
     if is_bare_table:
         units = units.assign(name=unit_labels(units))

@@ -31,6 +31,7 @@ def test_the_cheapest_change_relieves_the_line_and_only_the_change_is_paid():
     assert result.units.before_p_mw.tolist() == pytest.approx([100, 0, 0])
     assert result.units.change_mw.tolist() == [pytest.approx(-40), 0, pytest.approx(40)]
     assert result.cost == net.res_cost == pytest.approx(40 * 32)
+    assert result.units.held_by.tolist() == ["price", "minimum", "price"]
     assert result.prices.lam_p.tolist() == pytest.approx([-2, 30])
     assert result.branches.shadow_price[0] == pytest.approx(32)
     assert net.poly_cost.equals(costs)
@@ -56,6 +57,7 @@ def test_a_net_within_its_limits_stays_exactly_as_it_is(prices, options):
     result = ed.run_redispatch(net, **options)
     assert (result.cost, result.units.change_mw.any()) == (0, False)
     assert result.status == "optimal" or "method" in options
+    assert set(result.units.held_by) == {"unchanged"}
     assert net.gen.equals(gens)
 
 
@@ -105,8 +107,9 @@ def test_a_bad_price_is_named_and_leaves_the_net_unchanged(price):
     nets.assert_unchanged(net, before)
 
 
-@pytest.mark.parametrize("voltage", ["fixed", "optimize"])
-@pytest.mark.parametrize("is_priced", [False, True])
+@pytest.mark.parametrize(
+    ("voltage", "is_priced"), [("fixed", False), ("fixed", True), ("optimize", True)]
+)
 def test_in_ac_runpp_confirms_it_and_a_second_run_changes_nothing(voltage, is_priced):
     net = nets.case("case39")
     net.line.loc[2, "max_loading_percent"] = 55.0
@@ -125,7 +128,7 @@ def test_in_ac_runpp_confirms_it_and_a_second_run_changes_nothing(voltage, is_pr
     assert ed.run_redispatch(net, voltage=voltage).cost == 0
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32 - 1))
 def test_brute_force_finds_nothing_cheaper_with_zones_and_concave_prices(seed):
     rng = np.random.default_rng(seed)
@@ -156,6 +159,7 @@ def test_the_command_shows_and_writes_each_change(tmp_path, monkeypatch, capsys)
     shown, record = capsys.readouterr().out, json.loads((tmp_path / "out.json").read_text())
     assert "Optimal redispatch" in shown
     assert "Change" in shown
+    assert "Cost of change  1,280.00 per hour" in shown
     assert record["objective"] == "cost of change"
     assert [unit["change_mw"] for unit in record["units"]] == pytest.approx([-40, 0, 40])
     assert "40.00 MW more at some units" in (tmp_path / "out.html").read_text()

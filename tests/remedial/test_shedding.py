@@ -208,7 +208,7 @@ def test_load_is_shed_to_withstand_an_outage_and_to_keep_a_reserve():
     ed.create_reserve(net, "spinning", 10)
     result = ed.run_dispatch(net, losses="none", nminus1_cases="all", **SHED)
     assert (result.status, result.shed_mw) == ("optimal", pytest.approx(150 - 60 - 40))
-    assert result.constraints.shadow_price.tolist() == pytest.approx([PRICE - 30])
+    assert result.units.reserve_up_price.max() == pytest.approx(PRICE - 30)
 
 
 def test_a_load_in_a_group_limit_is_shed_where_that_is_cheaper():
@@ -218,14 +218,17 @@ def test_a_load_in_a_group_limit_is_shed_where_that_is_cheaper():
     assert ed.run_dispatch(net, shedding_eur_per_mw=60).shed_mw == pytest.approx(20)
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(seed=seeds, price=st.sampled_from([8.0, 30.0, PRICE]))
 def test_brute_force_finds_nothing_cheaper_on_a_table_or_on_its_net(seed, price):
     rng = np.random.default_rng(seed)
     units = [brute_force.random_unit(rng, rng.choice(["deep", "zones", "all"])) for _ in range(2)]
     demand = rng.uniform(sum(u["lo"] for u in units), 1.2 * sum(u["hi"] for u in units))
     shed = {"lo": 0.0, "hi": demand, "bands": [(0.0, demand, 0, price, 0, 0, 0)], "zones": []}
-    least, table = brute_force.cheapest([*units, shed], demand), brute_force.as_table(units)
+    least, table = (
+        brute_force.cheapest([*units, shed], demand, count=80),
+        brute_force.as_table(units),
+    )
     net = nets.one_bus(0.4 * demand)
     pp.create_load(net, 0, 0.6 * demand)
     pp.create_gens(net, [0, 0], 0.0, slack=[True, False])

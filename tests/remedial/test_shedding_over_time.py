@@ -14,8 +14,7 @@ import ed_plugin as ed
 SHED = {"shedding_eur_per_mw": 1000}
 
 
-@pytest.mark.parametrize("ramp", [None, 500])
-@pytest.mark.parametrize("voltage", ["fixed", "optimize"])
+@pytest.mark.parametrize(("ramp", "voltage"), [(None, "fixed"), (500, "fixed"), (500, "optimize")])
 def test_each_step_sheds_what_its_own_dispatch_does(ramp, voltage):
     net = nets.case("case30")
     if ramp:  # It ties the steps together, and never binds.

@@ -89,7 +89,9 @@ def _with_changes(
     place = units.columns.get_loc("p_mw")
     units.insert(place + 1, "change_mw", change)
     units.insert(place, "before_p_mw", before)
-    # The only corners of these costs are the present output, and that of a unit without prices.
-    is_on_corner = units["held_by"] == "breakpoint"
-    units.loc[is_on_corner, "held_by"] = np.where(change == 0, "unchanged", "fixed")[is_on_corner]
+    units.loc[(change == 0) & units["held_by"].isin(("breakpoint", "price")), "held_by"] = (
+        "unchanged"
+    )
+    # The only other breakpoint is the one output of a unit without prices.
+    units["held_by"] = units["held_by"].replace("breakpoint", "fixed")
     return replace(result, units=units)
