@@ -26,6 +26,7 @@ from .grid.data.create import create_prohibited_zone as create_prohibited_zone
 from .grid.data.create import create_valve_point_cost as create_valve_point_cost
 from .grid.data.create import set_loss_coefficients as set_loss_coefficients
 from .grid.data.create import set_ramp_limits as set_ramp_limits
+from .grid.data.rules.commitment import set_commitment as set_commitment
 from .grid.data.rules.create_limits import create_group_limit as create_group_limit
 from .grid.data.rules.create_limits import create_interface as create_interface
 from .grid.data.rules.emissions import set_emissions as set_emissions

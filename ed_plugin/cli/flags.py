@@ -139,6 +139,9 @@ class SolverFlags:
     shedding: Shedding = None
     emission_eur_per_t: EmissionPrice = Options.emission_eur_per_t
     max_emission_t_per_h: EmissionCap = None
+    commit: Annotated[bool, Option("--commit", help="Choose which units are on, too.")] = (
+        Options.commit
+    )
 
     def keywords(self) -> dict[str, Any]:
         """The checked keyword arguments for `run_dispatch`."""
@@ -155,6 +158,7 @@ class SolverFlags:
             "shedding_eur_per_mw": self.shedding,
             "emission_eur_per_t": self.emission_eur_per_t,
             "max_emission_t_per_h": self.max_emission_t_per_h,
+            "commit": self.commit,
         }
         Options(**keywords)
         return keywords

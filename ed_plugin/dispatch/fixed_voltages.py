@@ -18,7 +18,7 @@ from ..solvers.sqp.pricing import market_multipliers
 from .explain.infeasible import require_bounded
 from .prices import price_flow
 from .result_tables import ValidatedDispatch
-from .security import prepare_watchlist, revise_watchlist, watch_what_the_check_found
+from .security.search import prepare_watchlist, revise_watchlist, watch_what_the_check_found
 from .start import dispatch_lossless, find_start
 from .to_solvers import fleet_of, proof_of, setpoints_of, solve_from_load_flow
 from .validation import validate_load_flow

@@ -13,9 +13,9 @@ from ..grid.data.stored_format import Key
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.constraints import EMPTY_WORKING_SET
+from ..model.fleet.units import signs
 from ..model.options import Options
 from ..model.problem import LossCoefficients
-from ..model.units import signs
 
 
 class DerivedLosses(NamedTuple):

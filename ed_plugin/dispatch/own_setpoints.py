@@ -7,9 +7,9 @@ import numpy as np
 from ..errors import Finding
 from ..grid.loadflow.measure import measure, overloads
 from ..grid.loadflow.workspace import Workspace
+from ..model.fleet.units import true_costs
 from ..model.network import OVERLOAD_TOLERANCE, OperatingPoint
 from ..model.results.measurement import split_lost_load
-from ..model.units import true_costs
 from .explain.held_by import marginal_cost
 from .prices import price_flow
 from .result_tables import ValidatedDispatch, broken_limits

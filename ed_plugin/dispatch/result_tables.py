@@ -13,15 +13,15 @@ import pandas as pd
 from ..errors import Finding
 from ..grid.constraints.registry import kind_of
 from ..model.arrays import Floats
+from ..model.fleet.units import RESERVE_COLUMNS, Unit, true_costs
 from ..model.monitor import Monitor, Round, Stage
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.measurement import Measurement, Violation
 from ..model.rules.emissions import has_emissions, unit_emissions
-from ..model.units import RESERVE_COLUMNS, Unit, true_costs
 from ..powerflow.network import BusPrices
-from .contingencies import NO_CONTINGENCIES, with_prices
 from .explain.held_by import held_by, marginal_cost
+from .security.table import NO_CONTINGENCIES, with_prices
 from .verdict import Certificate, Proof, judge
 
 _TEXT, _NUMBER = np.zeros(0, object), np.zeros(0)

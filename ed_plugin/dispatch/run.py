@@ -55,6 +55,7 @@ def run_dispatch(
     shedding_eur_per_mw: float | None = None,
     emission_eur_per_t: float = 0.0,
     max_emission_t_per_h: float | None = None,
+    commit: bool = False,
     **unknown: NoReturn,
 ) -> DispatchResult:
     """Find the cheapest dispatch of a pandapower net, and have its load flow validate it.
@@ -82,6 +83,7 @@ def run_dispatch(
         shedding_eur_per_mw: The price at which any fixed load may be reduced, at its power factor.
         emission_eur_per_t: The price of each tonne that the units emit. It is part of the cost.
         max_emission_t_per_h: The most that all units may emit together.
+        commit: Whether to choose which units are on, too. Those that are off leave service.
 
     Raises:
         InputError: With every fault of the net and the options.
@@ -105,6 +107,7 @@ def run_dispatch(
         shedding_eur_per_mw=shedding_eur_per_mw,
         emission_eur_per_t=emission_eur_per_t,
         max_emission_t_per_h=max_emission_t_per_h,
+        commit=commit,
     )
     return dispatch(net, options, write)
 

@@ -6,9 +6,9 @@ from ..errors import ConvergenceError, InputError
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.curves import Curves
+from ..model.fleet.units import scale_of
 from ..model.monitor import Monitor
 from ..model.options import Options
-from ..model.units import scale_of
 from ..solvers.segments import cut_into_segments
 from ..solvers.surrogates import by_capacity, convex_fit
 from .explain.infeasible import SHEDDING_HINT

@@ -11,11 +11,11 @@ from ..grid.loadflow.measure import residual_mw
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.curves import Curves
+from ..model.fleet.units import NO_LIMIT_MW, Unit, build_curves, scale_of, unlimited_mw
 from ..model.monitor import Monitor
 from ..model.network import Network, NetworkProblem, OperatingPoint
 from ..model.options import Options
 from ..model.problem import Scale
-from ..model.units import NO_LIMIT_MW, Unit, build_curves, scale_of, unlimited_mw
 from ..solvers.network_search import NetworkSearch
 from ..solvers.segments import cut_into_segments
 from .explain.infeasible import explained

@@ -16,12 +16,12 @@ from ..files.decoding import FilePath
 from ..files.units.read import as_unit_table
 from ..files.units.to_units import units_from_table
 from ..grid.data.columns import flags
+from ..model.fleet.units import Emissions, Unit, build_curves, scale_of, signs, unlimited_mw
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, is_number, reject_unknown
 from ..model.problem import Problem, single_balance, tangent
 from ..model.results.dispatch import DispatchResult
 from ..model.rules.emissions import with_emission_costs
-from ..model.units import Emissions, Unit, build_curves, scale_of, signs, unlimited_mw
 from ..solvers.global_search import solve
 from .explain.infeasible import explained, require_bounded
 from .explain.violations import violation_findings

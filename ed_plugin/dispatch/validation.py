@@ -9,8 +9,8 @@ from ..grid.loadflow.reactive import extra_costs
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
 from ..model.results.dispatch import Validation
-from .contingencies import contingency_table
 from .result_tables import build_validation
+from .security.table import contingency_table
 
 
 def validate_load_flow(workspace: Workspace, planned: Floats | None = None) -> Validation:

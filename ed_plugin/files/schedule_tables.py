@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..model.fleet.units import RESERVE_COLUMNS, label
 from ..model.results.schedule import ScheduleResult
 from ..model.results.text import heading
-from ..model.units import RESERVE_COLUMNS, label
 from .json_values import plain
 
 Columns = dict[str, Any]

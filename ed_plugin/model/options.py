@@ -145,6 +145,7 @@ class Options:
     shedding_eur_per_mw: float | None = None
     emission_eur_per_t: float = 0.0
     max_emission_t_per_h: float | None = None
+    commit: bool = False
 
     def __post_init__(self) -> None:
         raise_errors(unmet_demands(self, self._demands()))
@@ -198,6 +199,7 @@ class Options:
             "pf_options": (isinstance(self.pf_options, Mapping | None), "a dict"),
             "callback": (self.callback is None or callable(self.callback), "a function"),
             "certify": (isinstance(self.certify, bool), "True or False"),
+            "commit": (isinstance(self.commit, bool), "True or False"),
             "shedding_eur_per_mw": (
                 shedding is None or (is_number(shedding) and shedding > 0),
                 "a positive number, or None for no shedding",

@@ -22,6 +22,8 @@ from ..model.arrays import Complexes, Floats, Ints
 from ..model.network import FlowState
 from .matrices import Layout, Slacks
 
+_MOST_SMALL_UNKNOWNS = 100
+
 
 class Jacobian(NamedTuple):
     matrix: sparse.csc_matrix
@@ -85,9 +87,10 @@ class FlowEquations(ABC):
 
 
 def factorise(matrix: sparse.csc_matrix) -> Jacobian:
+    # A large grid's factors have next to no dense blocks, and looking for them doubles the time.
+    blocks = {"relax": 1, "panel_size": 1} if matrix.shape[0] > _MOST_SMALL_UNKNOWNS else {}
     try:
-        # A grid's factors have next to no dense blocks, and looking for them doubles the time.
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, **blocks)
         return Jacobian(matrix, factors)
     except RuntimeError:
         raise ConvergenceError(

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..model.fleet.units import sheddable
 from ..model.results.dispatch import DispatchResult, Validation
-from ..model.units import sheddable
 from .dispatch_views import View, unit_labels
 
 

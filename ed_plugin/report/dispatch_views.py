@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DispatchError
+from ..model.fleet.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label, signs
 from ..model.results.dispatch import (
     COST,
     SQUARED_CHANGE,
@@ -23,7 +24,6 @@ from ..model.results.dispatch import (
 )
 from ..model.results.summary import format_amount
 from ..model.results.text import shortened
-from ..model.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label, signs
 
 _HEADLINES = {
     "optimal": "Optimal {}",

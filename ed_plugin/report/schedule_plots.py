@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..model.arrays import Floats
+from ..model.fleet.units import signs
 from ..model.results.schedule import ScheduleResult
-from ..model.units import signs
 from .dispatch_views import unit_labels
 from .schedule_views import step_labels
 from .style import BLUE, GREY, INK, PALE, PALETTE, RED, as_label, framed, legend_above

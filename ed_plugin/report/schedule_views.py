@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ..model.fleet.units import RESERVE_COLUMNS
 from ..model.results.schedule import ScheduleResult
 from ..model.results.summary import format_amount
-from ..model.units import RESERVE_COLUMNS
 from .dispatch_views import View
 
 HEADLINES = {

@@ -12,8 +12,8 @@ from matplotlib.collections import PolyCollection
 
 from ..errors import InputError
 from ..files.results import require_result
+from ..model.fleet.units import Interval, Unit
 from ..model.results.dispatch import DispatchResult
-from ..model.units import Interval, Unit
 from .dispatch_views import unit_labels
 from .style import BLUE, GREY, PALE, PALETTE, RED, as_label, framed, legend_above
 

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..grid.data.profiles import Profiles
+from ..model.fleet.storage import Storage
 from ..model.options import IgamuSettings, Options
-from ..model.storage import Storage
 
 # The fields that were hashed from the start. A later one counts only where it leaves its default.
 _FIRST_OPTIONS = (

@@ -17,9 +17,9 @@ from ..grid.data.columns import Net, numbers
 from ..grid.data.stored_format import Key
 from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
+from ..model.fleet.units import RESERVE_COLUMNS, Unit
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation, has_emission_column
-from ..model.units import RESERVE_COLUMNS, Unit
 from .constraint_rows import ConstraintRow, rows_of_result
 
 SUMMARY_COLUMNS = (

@@ -14,9 +14,9 @@ import pandas as pd
 from ..errors import Finding
 from ..grid.data.stored_format import Key
 from ..model.arrays import Floats
+from ..model.fleet.units import RESERVE_COLUMNS
 from ..model.options import Options
 from ..model.results.text import heading
-from ..model.units import RESERVE_COLUMNS
 from .constraint_rows import packed_rows
 from .outcomes import EMISSION_COLUMN, UNSOLVED, Outcome, summary_columns
 

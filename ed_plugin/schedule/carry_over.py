@@ -13,9 +13,9 @@ from ..errors import Finding, InputError, raise_errors
 from ..grid.data import stored_format
 from ..grid.data.columns import Net, numbers
 from ..grid.data.stored_format import Key
+from ..model.fleet.storage import Storage
+from ..model.fleet.units import UNIT_TABLES, Unit
 from ..model.options import is_number
-from ..model.storage import Storage
-from ..model.units import UNIT_TABLES, Unit
 
 
 class Range(NamedTuple):

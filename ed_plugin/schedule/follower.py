@@ -8,9 +8,9 @@ from dataclasses import replace
 from ..dispatch.explain.violations import without_proof
 from ..errors import DispatchError, InfeasibleError
 from ..grid.data.stored_format import Key
+from ..model.fleet.units import build_curves, signs
 from ..model.monitor import Monitor
 from ..model.options import Options
-from ..model.units import build_curves, signs
 from ..runner.outcomes import Outcome, failure
 from ..solvers.horizon.countdown import Countdown
 from .carry_over import Range, State, key_of, unit_within

@@ -14,10 +14,10 @@ import numpy as np
 from ..dispatch.explain.infeasible import SHEDDING_HINT
 from ..dispatch.verdict import Proof
 from ..errors import ConvergenceError, DispatchError, Finding, listing
+from ..model.fleet.units import Unit, signs
 from ..model.monitor import Monitor, OutOfTime
 from ..model.network import OperatingPoint
 from ..model.problem import Scale
-from ..model.units import Unit, signs
 from ..runner.outcomes import Outcome, failure
 from ..runtime.clock import clock
 from ..solvers.horizon.countdown import Countdown
@@ -26,7 +26,8 @@ from ..solvers.horizon.model import Horizon, LocalModel, Period, StorageUnit, Un
 from ..solvers.horizon.plan import plan_horizon
 from ..solvers.horizon.sqp import MOST_RESTORATIONS, local_models, restored
 from .carry_over import State, has_ramps, key_of
-from .stepper import StepModel, Stepper
+from .step_outcome import StepModel
+from .stepper import Stepper
 
 # The part of the time limit for dispatching each step on its own, which gives a start and a bound.
 _SHARE_ALONE = 0.3

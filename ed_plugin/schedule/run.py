@@ -23,10 +23,10 @@ from ..grid.data.rules.emissions import NO_EMISSIONS
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.read_and_check import read_and_check
 from ..model.arrays import Floats
+from ..model.fleet.units import Unit
 from ..model.options import Options, is_number
 from ..model.results.schedule import ScheduleResult
 from ..model.rules.emissions import has_emissions
-from ..model.units import Unit
 from ..runner.inputs import portable, study_options
 from ..runner.packed_outcomes import (
     Part,

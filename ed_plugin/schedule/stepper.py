@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..dispatch.certificate.certify import certify_dispatch, leaving_time_to_certify
 from ..dispatch.explain.infeasible import require_bounded
-from ..dispatch.explain.violations import violation_findings
-from ..dispatch.security import prepare_watchlist
+from ..dispatch.security.search import prepare_watchlist
 from ..dispatch.shedding.need import has_unbroken_costs, needs_no_shedding
-from ..dispatch.shedding.tables import shed_by_unit
 from ..dispatch.start import find_start
-from ..dispatch.to_solvers import Fleet, fleet_of, proof_of, setpoints_of, solve_from_load_flow
-from ..dispatch.validation import costs_of_variables, unit_columns
-from ..dispatch.verdict import judge
+from ..dispatch.to_solvers import fleet_of, setpoints_of, solve_from_load_flow
 from ..errors import ConvergenceError, DispatchError, raise_errors
 from ..grid.constraints.registry import kind_of
 from ..grid.data.columns import Net
@@ -32,40 +26,26 @@ from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.recycling import RecyclingWorkspace
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
+from ..model.fleet.units import UNIT_TABLES, Unit
 from ..model.monitor import Monitor
 from ..model.network import OperatingPoint
 from ..model.options import Options
 from ..model.problem import Scale
 from ..model.results.measurement import Measurement, Violation, split_lost_load
-from ..model.rules.emissions import has_emissions, unit_emissions
-from ..model.units import UNIT_TABLES, Unit, true_costs
 from ..powerflow.curvature_cache import CachedCurvature
-from ..powerflow.network import GridNetwork
-from ..runner.constraint_rows import rows_of_point
 from ..runner.outcomes import (
     Outcome,
     failure,
-    outputs_of,
-    reserve_by_unit,
-    system_price,
     try_dispatch,
     with_certificate,
 )
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.sqp.pricing import market_multipliers
 from .carry_over import Range, key_of, write_ranges
+from .step_outcome import StepModel, confirmed_outcome
 
 # A step that needed more power flows than this may have been steered by a stale curvature.
 _QUICK_FLOWS = 4
-
-
-class StepModel(NamedTuple):
-    """One step as solvers see it: on its own, with no ramps to or from others."""
-
-    step: int
-    units: list[Unit]
-    network: GridNetwork
-    fleet: Fleet
 
 
 class Stepper:
@@ -192,7 +172,7 @@ class Stepper:
             return None
         if not _is_within(model.units, measured.p_mw, ranges, 2 * tolerance_mw(workspace)):
             return None
-        return _outcome(workspace, model, point, measured)
+        return confirmed_outcome(workspace, model, point, measured)
 
     def _may_suffice(self, model: StepModel) -> bool:
         """With a gap in a cost, no dispatch of whole loads shows that shedding does not pay."""
@@ -279,44 +259,6 @@ def _is_within(
         return True
     lo, hi, _ = np.array([ranges[key_of(unit)] for unit in units]).T
     return bool(((lo - tolerance <= p_mw) & (p_mw <= hi + tolerance)).all())
-
-
-def _outcome(
-    workspace: Workspace, model: StepModel, point: OperatingPoint, measured: Measurement
-) -> Outcome:
-    (_, units, network, fleet), layout = model, workspace.layout
-    cost = float((true_costs(units, measured.p_mw) + costs_of_variables(workspace)).sum())
-    proof = proof_of(workspace, fleet.on(network), point)
-    causes = violation_findings(
-        measured.broken, units, workspace.options, workspace.enforced_kinds, proof.rules_out_all
-    )
-    status, bound, _ = judge(not causes, cost, proof, workspace.options.gap)
-    prices = network.prices(point.flow, point.working_set, point.multipliers)
-    voltages = layout.vm_pu if workspace.is_ac else np.nan * layout.vm_pu
-    buses = layout.position(workspace.net.bus.index)
-    lam_p, energy, vm_pu = (
-        np.append(values, np.nan)[buses] for values in (prices.total, prices.energy, voltages)
-    )
-    emitted = unit_emissions(units, measured.p_mw).sum() if has_emissions(units) else math.nan
-    return Outcome(
-        status=str(status),
-        cost=cost,
-        lower_bound=math.nan if bound is None else bound,
-        demand_mw=measured.demand_mw,
-        loss_mw=measured.loss_mw,
-        unserved_mw=measured.unserved_mw,
-        price=system_price(energy),
-        cause="".join(finding.message for finding in causes),
-        bound_scope="" if bound is None else proof.scope,
-        **outputs_of(units, measured.p_mw),
-        shed_mw=float(shed_by_unit(units, measured.p_mw).sum()),
-        lam_p=lam_p,
-        vm_pu=vm_pu,
-        findings=workspace.warnings(),
-        reserve=reserve_by_unit([*map(key_of, units)], unit_columns(workspace)),
-        emission_t_per_h=float(emitted),
-        constraints=list(rows_of_point(workspace, network, point)),
-    )
 
 
 def _shifted(p: Floats, lower: Floats, upper: Floats, change_mw: float, scale: Scale) -> Floats:

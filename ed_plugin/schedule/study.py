@@ -12,9 +12,9 @@ import pandas as pd
 from ..errors import Finding
 from ..grid.data.columns import Net, shown_names
 from ..grid.data.profiles import Profiles, unused_profile_findings
+from ..model.fleet.units import RESERVE_COLUMNS, Unit
 from ..model.options import Options
 from ..model.results.schedule import ScheduleResult
-from ..model.units import RESERVE_COLUMNS, Unit
 from ..runner.constraint_rows import constraint_table
 from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (

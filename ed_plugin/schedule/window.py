@@ -15,8 +15,8 @@ from ..dispatch.verdict import Proof, judge
 from ..errors import listing
 from ..grid.data.columns import Net
 from ..grid.data.profiles import Profiles
+from ..model.fleet.units import Unit
 from ..model.options import Options
-from ..model.units import Unit
 from ..runner.outcomes import Outcome
 from ..runner.packed_outcomes import Part, pack
 from ..solvers.horizon.countdown import Countdown

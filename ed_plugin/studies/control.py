@@ -24,8 +24,8 @@ from ..errors import (
 from ..grid.data.checks import shape_findings
 from ..grid.data.columns import Net, require_net
 from ..grid.data.units import read_dispatch_data
+from ..model.fleet.units import UNIT_TABLES
 from ..model.options import IgamuSettings, Options
-from ..model.units import UNIT_TABLES
 from ..runner.fingerprint import fingerprint, is_input
 from ..runner.inputs import portable, study_options
 from ..runner.outcomes import (

@@ -14,10 +14,10 @@ from ..dispatch.verdict import Certificate
 from ..errors import ConvergenceError
 from ..grid.data.columns import Net
 from ..grid.loadflow.workspace import Workspace
+from ..model.fleet.units import Unit
 from ..model.options import Options
 from ..model.results.dispatch import Status
 from ..model.results.measurement import Violation, split_lost_load
-from ..model.units import Unit
 from ..runner.outcomes import Outcome, emission_of, with_certificate
 from ..schedule.carry_over import key_of
 

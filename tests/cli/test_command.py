@@ -118,6 +118,7 @@ def test_every_option_has_a_flag_that_reaches_it(command):
         "shedding_eur_per_mw": 500,
         "emission_eur_per_t": 0,
         "max_emission_t_per_h": None,
+        "commit": False,
     }
 
 

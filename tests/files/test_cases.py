@@ -11,7 +11,7 @@ import ed_plugin as ed
 from ed_plugin.files.cases.catalogue import read_case
 from ed_plugin.files.units.to_units import units_from_table
 from ed_plugin.grid.data.units import units_of_net
-from ed_plugin.model.units import true_costs
+from ed_plugin.model.fleet.units import true_costs
 
 # Building a net takes a while, and no test here changes one beyond its results.
 default_net = cache(ed.load_case)

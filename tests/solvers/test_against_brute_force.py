@@ -6,10 +6,10 @@ from support import brute_force
 
 import ed_plugin as ed
 from ed_plugin.files.units.to_units import units_from_table
+from ed_plugin.model.fleet.units import build_curves
 from ed_plugin.model.monitor import Monitor
 from ed_plugin.model.options import Options
 from ed_plugin.model.problem import LossCoefficients, Problem, single_balance, typical_scale
-from ed_plugin.model.units import build_curves
 from ed_plugin.solvers.branch_and_bound.ripple_pooling import pool_ripple
 from ed_plugin.solvers.branch_and_bound.tree import Tree
 from ed_plugin.solvers.global_search import solve

@@ -17,9 +17,9 @@ from ...grid.opf.same_bus_units import slack_links
 from ...model.arrays import Complexes, Floats
 from ...model.constraints import Constraint
 from ...model.curves import Curves
+from ...model.fleet.units import NO_LIMIT_MW, Unit, build_curves, mvar_per_mw
 from ...model.opf import AcState, Buses
 from ...model.rules.variables import on_whole_vector, variables_of
-from ...model.units import NO_LIMIT_MW, Unit, build_curves, mvar_per_mw
 from ...powerflow.matrices import AcMatrices, Layout, Slacks
 from ...solvers.cone.problem import ConeProblem
 from ...solvers.surrogates import within

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ...model.fleet.units import Unit
 from ...model.problem import Scale
-from ...model.units import Unit
 
 
 def marginal_cost(unit: Unit, p: float, tolerance: float) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 from ...errors import Finding, InfeasibleError, InputError, listing
 from ...model.arrays import Floats, Ints
 from ...model.curves import Curves
+from ...model.fleet.units import Unit, sheddable
 from ...model.problem import Problem
-from ...model.units import Unit, sheddable
 from ...solvers.infeasibility import Infeasible, Nearest, Unbalanced, nearest_dispatch
 
 SHEDDING_HINT = "With shedding_eur_per_mw, the dispatch finds out which load to shed."

@@ -8,9 +8,9 @@ from ...errors import MOST_LISTED, ConvergenceError, Finding, InfeasibleError, l
 from ...grid.constraints.kind import ConstraintKind
 from ...grid.constraints.registry import kind_of
 from ...grid.data.columns import BRANCH_TABLES
+from ...model.fleet.units import UNIT_TABLES, Unit, label
 from ...model.options import Options
 from ...model.results.measurement import Violation, split_lost_load
-from ...model.units import UNIT_TABLES, Unit, label
 
 # The quantities that only `voltage="optimize"` enforces, with their units.
 _VOLTAGE_UNITS = {"vm_pu": " pu", "q_mvar": " Mvar"}

@@ -24,7 +24,7 @@ from ..explain.infeasible import require_bounded
 from ..fixed_voltages import solve_at_present_voltages
 from ..prices import price_grid
 from ..result_tables import Pricing, ValidatedDispatch
-from ..security import breaks_watched, revise_by_check, study_of
+from ..security.search import breaks_watched, revise_by_check, study_of
 from ..to_solvers import Fleet, fleet_of
 from ..validation import validate_load_flow
 from ..verdict import Proof

@@ -15,10 +15,10 @@ from ...grid.data.remedial.change_costs import DOWN, UP, priced_by_change, read_
 from ...grid.data.stored_format import Key
 from ...grid.loadflow.measure import tolerance_mw
 from ...grid.loadflow.workspace import Workspace
+from ...model.fleet.units import signs
 from ...model.options import Options
 from ...model.results.dispatch import COST_OF_CHANGE, SQUARED_CHANGE, DispatchResult
 from ...model.rules.emissions import with_emission_costs
-from ...model.units import signs
 from ...runtime.threads import one_thread
 from ..run import dispatch
 from .no_change import unchanged_unless_it_pays

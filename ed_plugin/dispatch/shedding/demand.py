@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.curves import Piece
+from ...model.fleet.units import Unit
 from ...model.problem import LossCoefficients
 from ...model.results.dispatch import DispatchResult
-from ...model.units import Unit
 
 
 def shed_demand_as_unit(demand_mw: float, eur_per_mw: float) -> Unit:

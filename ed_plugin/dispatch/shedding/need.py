@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...grid.data.remedial.sheddable_loads import fixed_loads
 from ...grid.loadflow.workspace import Workspace
-from ...model.units import Unit
+from ...model.fleet.units import Unit
 from ...powerflow.network import BusPrices
 from ...solvers.elastic import steepest_slope
 from ..to_solvers import fleet_of, has_convex_costs

@@ -9,8 +9,8 @@ from itertools import compress
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.fleet.units import Unit, sheddable
 from ...model.results.dispatch import DispatchResult
-from ...model.units import Unit, sheddable
 
 
 def shed_by_unit(units: Sequence[Unit], p_mw: Floats) -> Floats:

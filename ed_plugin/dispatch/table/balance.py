@@ -10,11 +10,11 @@ import pandas as pd
 
 from ...errors import InputError
 from ...model.arrays import Floats
+from ...model.fleet.checks import checked_losses
+from ...model.fleet.units import Unit, signs
 from ...model.options import Options
 from ...model.problem import LossCoefficients
 from ...model.results.measurement import Measurement, Violation, unit_violations
-from ...model.unit_checks import checked_losses
-from ...model.units import Unit, signs
 from ..result_tables import (
     NO_BRANCHES,
     NO_CONSTRAINTS,

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ...grid.constraints.emission_cap import CAP_NAME, TOLERANCE, EmissionCap
 from ...model.arrays import Floats
+from ...model.fleet.units import Unit
 from ...model.monitor import Monitor
 from ...model.options import Options
 from ...model.problem import NO_TERMS, Problem, Solution
 from ...model.results.measurement import Violation
 from ...model.rules.emissions import EmissionCurves
-from ...model.units import Unit
 from ...solvers.elastic import elastic_price, with_elastic_variables
 from ...solvers.infeasibility import Infeasible
 from ..result_tables import Pricing

@@ -12,11 +12,11 @@ from ...grid.constraints.reserves.market import ReserveMarket
 from ...grid.constraints.reserves.providers import Requirement
 from ...grid.constraints.reserves.requirements import Reserves
 from ...model.arrays import Floats
+from ...model.fleet.units import RESERVE_COLUMNS, RESERVE_DIRECTIONS, Unit
 from ...model.monitor import Monitor
 from ...model.options import Options, is_number
 from ...model.problem import Problem, Solution
 from ...model.results.measurement import Violation
-from ...model.units import RESERVE_COLUMNS, RESERVE_DIRECTIONS, Unit
 from ...solvers.elastic import elastic_price, with_elastic_variables
 from ...solvers.global_search import solve
 from ...solvers.infeasibility import Infeasible

@@ -16,7 +16,7 @@ from ...grid.data.create import (
     set_loss_coefficients,
     set_ramp_limits,
 )
-from ...model.unit_checks import COST_TERMS
+from ...model.fleet.checks import COST_TERMS
 from .catalogue import BundledCase, Entry
 
 

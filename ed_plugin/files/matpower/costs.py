@@ -13,7 +13,7 @@ from ...grid.data.columns import Net
 from ...grid.data.create import create_fuel_cost
 from ...grid.data.stored_format import Key
 from ...model.arrays import Floats
-from ...model.unit_checks import COST_TERMS
+from ...model.fleet.checks import COST_TERMS
 from . import case as m
 from .case import MatpowerCase
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from ...errors import listing
 from ...grid.data.columns import Net, controllable, names
-from ...model.unit_checks import COST_TERMS
-from ...model.units import UNIT_TABLES
+from ...model.fleet.checks import COST_TERMS
+from ...model.fleet.units import UNIT_TABLES
 from ..sheets.numbers import CellError
 from .measures import ENERGIES, factor_of, splits, without_measure
 from .times import role_of

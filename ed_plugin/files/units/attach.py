@@ -16,8 +16,8 @@ from ...grid.data import stored_format
 from ...grid.data.columns import Net, cells, is_absent, names, require_net
 from ...grid.data.create import create_valve_point_cost, replace_unit_data
 from ...grid.data.stored_format import Key
-from ...model.unit_checks import COST_TERMS, FUEL_KEYS, OFFER_COLUMNS
-from ...model.units import UNIT_TABLES, Unit
+from ...model.fleet.checks import COST_TERMS, FUEL_KEYS, OFFER_COLUMNS
+from ...model.fleet.units import UNIT_TABLES, Unit
 from ..decoding import FilePath
 from ..sheets.read import tidy
 from .headings.vocabulary import COLUMNS, ZONES

@@ -11,9 +11,7 @@ import pandas as pd
 
 from ...errors import Finding, InputError, raise_errors
 from ...model.curves import Piece
-from ...model.options import is_number
-from ...model.results.text import name_text
-from ...model.unit_checks import (
+from ...model.fleet.checks import (
     COST_TERMS,
     OFFER_COLUMNS,
     Fault,
@@ -22,7 +20,9 @@ from ...model.unit_checks import (
     parse_zones,
     unit_faults,
 )
-from ...model.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
+from ...model.fleet.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
+from ...model.options import is_number
+from ...model.results.text import name_text
 
 _RIPPLE = ("e_eur", "f_per_mw")
 _ZERO_WHEN_OFF = ("min_p_mw", "max_p_mw", *COST_TERMS)

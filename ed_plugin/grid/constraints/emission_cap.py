@@ -9,9 +9,9 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
+from ...model.fleet.units import injection_ranges
 from ...model.options import Options
 from ...model.rules.emissions import EmissionCurves
-from ...model.units import injection_ranges
 from ...powerflow.limits.quadratic import QuadraticConstraint
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.columns import Net, numbers

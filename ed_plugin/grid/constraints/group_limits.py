@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint, LinearConstraint
+from ...model.fleet.units import injection_ranges
 from ...model.options import Options
-from ...model.units import injection_ranges
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.columns import flags, numbers
 from ..data.rules.weighted_sums import GROUP_LIMITS

@@ -15,9 +15,9 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Bools, Complexes, Floats
 from ...model.constraints import Constraint, ShadowPrices
+from ...model.fleet.units import Unit
 from ...model.options import Options
 from ...model.results.measurement import Violation
-from ...model.units import Unit
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout
 from ..data.columns import Net
 

@@ -9,10 +9,10 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
+from ...model.fleet.units import label
 from ...model.options import Options
 from ...model.outage_cases import OUTAGE_TABLES
 from ...model.results.measurement import Violation
-from ...model.units import label
 from ...powerflow.matrices import AcMatrices, DcMatrices
 from ..data.checks import text_findings
 from ..data.columns import BRANCH_TABLES, Net, numbers

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import Finding
 from ...model.arrays import Bools
-from ...model.units import UNIT_TABLES
+from ...model.fleet.units import UNIT_TABLES
 from .columns import Net, controllable, flags, numbers
 
 # For each table, the columns that name a bus, that must be finite, and that must be positive.

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ...model.arrays import Bools, Floats, Ints
+from ...model.fleet.units import Unit
 from ...model.results.text import name_text
-from ...model.units import Unit
 
 # A pandapowerNet: a dict of DataFrames that has no types to check against.
 Net: TypeAlias = Any

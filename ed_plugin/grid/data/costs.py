@@ -11,8 +11,8 @@ from typing import Any
 
 from ...errors import Finding
 from ...model.curves import Piece
+from ...model.fleet.checks import COST_TERMS, parse_fuels
 from ...model.options import is_number
-from ...model.unit_checks import COST_TERMS, parse_fuels
 from . import stored_format
 from .columns import Net, cells, numbers
 from .stored_format import Key

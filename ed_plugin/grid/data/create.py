@@ -11,7 +11,7 @@ import pandapower as pp
 from numpy.typing import ArrayLike
 
 from ...errors import Finding, InputError, raise_errors
-from ...model.unit_checks import (
+from ...model.fleet.checks import (
     COST_TERMS,
     FUEL_KEYS,
     checked_losses,
@@ -19,10 +19,11 @@ from ...model.unit_checks import (
     parse_zones,
     zone_faults,
 )
-from ...model.units import UNIT_TABLES, Unit
+from ...model.fleet.units import UNIT_TABLES, Unit
 from . import stored_format
 from .arguments import require_element, require_numbers
 from .columns import Net, is_absent, require_net
+from .rules.commitment import store_commitment
 from .rules.emissions import store_emissions
 
 
@@ -183,6 +184,7 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     initial = None if math.isnan(unit.initial_p_mw) else unit.initial_p_mw
     set_ramp_limits(net, element, et, unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h, initial)
     store_emissions(net, element, et, unit.emissions)
+    store_commitment(net, element, et, unit.commitment)
     stored_format.store_offer(net[et], element, unit.reserve_offer)
 
 

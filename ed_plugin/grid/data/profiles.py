@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...errors import Finding, InputError, raise_errors
 from ...model.arrays import Floats, Ints
+from ...model.fleet.units import UNIT_TABLES
 from ...model.options import unknown_option
-from ...model.units import UNIT_TABLES
 from . import stored_format
 from .columns import Net, controllable, flags, numbers
 

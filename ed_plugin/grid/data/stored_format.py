@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import Finding, InputError
+from ...model.fleet.checks import OFFER_COLUMNS, checked_losses
+from ...model.fleet.commitment import Commitment
+from ...model.fleet.units import UNIT_TABLES, Emissions, ReserveOffer
 from ...model.problem import LossCoefficients
-from ...model.unit_checks import OFFER_COLUMNS, checked_losses
-from ...model.units import UNIT_TABLES, Emissions, ReserveOffer
 from .columns import BRANCH_TABLES, Net, cells, is_absent, numbers
 
 FORMAT_VERSION = 1
@@ -39,6 +40,8 @@ GROUP_WEIGHTS = "ed_group_weights"
 RESERVE_MEMBERS = "ed_reserves"
 RESERVE_OFFER = tuple(f"ed_{column}" for column in OFFER_COLUMNS.values())
 EMISSION_COLUMNS = {term: f"ed_emission_{term}" for term in Emissions._fields}
+COMMITMENT_COLUMNS = {name: f"ed_{name}" for name in Commitment._fields}
+START_UP_COSTS = COMMITMENT_COLUMNS["start_up_eur"]
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"
@@ -64,9 +67,18 @@ UNIT_COLUMNS = {
     "initial_p_mw": INITIAL_P,
     **dict(zip(OFFER_COLUMNS.values(), RESERVE_OFFER, strict=True)),
     **EMISSION_COLUMNS,
+    **COMMITMENT_COLUMNS,
 }
 
-_TEXT_COLUMNS = (FUELS, ZONES, LOSSES, GROUP_WEIGHTS, INTERFACE_SIGNS, RESERVE_MEMBERS)
+_TEXT_COLUMNS = (
+    FUELS,
+    ZONES,
+    LOSSES,
+    GROUP_WEIGHTS,
+    INTERFACE_SIGNS,
+    RESERVE_MEMBERS,
+    START_UP_COSTS,
+)
 
 Key = tuple[str, int]
 

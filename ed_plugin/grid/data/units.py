@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 from ...errors import Finding, raise_errors
 from ...model.curves import Piece
+from ...model.fleet.checks import Fault, parse_zones, unit_faults
+from ...model.fleet.commitment import Commitment
+from ...model.fleet.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
 from ...model.rules.emissions import with_emission_costs
-from ...model.unit_checks import Fault, parse_zones, unit_faults
-from ...model.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
 from . import stored_format
 from .checks import is_live, is_slack
 from .columns import Net, cells, controllable, numbers, shown_names
 from .costs import CostRow, read_cost_rows
+from .rules.commitment import commitments_by_row
 from .rules.emissions import emissions_by_row
 from .stored_format import Key
 
@@ -50,6 +52,7 @@ class _Row(NamedTuple):
     initial_p_mw: float
     offer: ReserveOffer | None
     emissions: Emissions | None
+    commitment: Commitment | None
 
 
 def units_of_net(net: Net) -> list[Unit]:
@@ -97,6 +100,7 @@ def _rows(net: Net, et: str) -> Iterator[_Row]:
         numbers(table, stored_format.INITIAL_P).tolist(),
         stored_format.read_offers(table),
         emissions_by_row(net, et),
+        commitments_by_row(net, et),
     )
     yield from (row for row in map(_Row._make, zip(*columns, strict=True)) if row.is_unit)
 
@@ -149,6 +153,7 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
         *ramps,
         reserve_offer=row.offer,
         emissions=row.emissions,
+        commitment=row.commitment,
     )
     for column, message in faults + unit_faults(unit):
         findings.append(Finding(message, et, row.element, _STORED_AS.get(column, column)))

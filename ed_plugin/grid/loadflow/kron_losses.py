@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import InputError, listing
+from ...model.fleet.units import Unit
 from ...model.problem import LossCoefficients
-from ...model.units import Unit
 from ...powerflow.matrices import Slacks
 from ..data.columns import Net
 from ..data.stored_format import read_loss_coefficients

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.curves import EDGE_MW
+from ...model.fleet.units import Unit, generation_mw, sheddable, signs
 from ...model.network import OVERLOAD_TOLERANCE, Flow
 from ...model.results.measurement import UNSERVED, Measurement, Violation, unit_violations
-from ...model.units import Unit, generation_mw, sheddable, signs
 from ..data.columns import name_of, numbers
 from .internals import options_used
 from .reactive import measured_q_mvar, sources

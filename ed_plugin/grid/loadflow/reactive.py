@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.curves import Piece, pack_curves, unit_costs
-from ...model.units import Interval, Unit, sheddable
+from ...model.fleet.units import Interval, Unit, sheddable
 from ...powerflow.matrices import Layout
 from ..data.columns import Net, by_table, controllable, flags, numbers
 from ..data.costs import CostRow

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...errors import Finding, InputError
+from ...model.fleet.units import Unit
 from ...model.options import Options
-from ...model.units import Unit
 from ...powerflow.matrices import Layout
 from ..constraints.registry import KINDS
 from ..data import stored_format
 from ..data.checks import grid_findings, shape_findings
 from ..data.columns import Net, flags, numbers, require_net
 from ..data.outage_list import outage_findings
+from ..data.rules.commitment import commitment_findings
 from ..data.rules.emissions import emission_findings
 from ..data.units import Reading, read_dispatch_data
 from .reactive import NOT_MODELLED, voltage_findings
@@ -50,6 +51,7 @@ def read_and_check(net: Net, options: Options) -> Reading:
         *reading.findings,
         *_loss_findings(net, options),
         *emission_findings(net, reading.units, options),
+        *commitment_findings(net),
         *_left_out_findings(net, reading, options),
     ]
     if options.voltage == "optimize":

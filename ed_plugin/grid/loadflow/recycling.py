@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ...errors import raise_errors
 from ...model.arrays import Floats
+from ...model.fleet.units import signs
 from ...model.options import Options
-from ...model.units import signs
 from ...powerflow.matrices import Slacks
 from ..constraints.kind import RecycledFlow
 from ..data import stored_format

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...errors import Finding, InputError
 from ...model.arrays import Bools, Floats, Ints
-from ...model.units import Unit
+from ...model.fleet.units import Unit
 from ...powerflow.matrices import Layout, Slacks
 from ..data.checks import is_live, is_slack
 from ..data.columns import Net, controllable, numbers, of_units

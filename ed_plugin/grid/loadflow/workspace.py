@@ -12,8 +12,8 @@ from scipy import sparse
 from ...errors import Finding, InputError, raise_errors
 from ...model.arrays import Complexes, Floats, Ints
 from ...model.constraints import Constraint
+from ...model.fleet.units import Unit, mvar_per_mw, sheddable, signs
 from ...model.options import Options
-from ...model.units import Unit, mvar_per_mw, sheddable, signs
 from ...powerflow.ac import AcEquations
 from ...powerflow.dc import DcEquations
 from ...powerflow.kron import KronEquations, KronNetwork

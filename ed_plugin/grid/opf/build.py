@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ...model.arrays import Floats
 from ...model.curves import Curves, Piece, pack_curves
+from ...model.fleet.units import NO_LIMIT_MW, Unit, signs
 from ...model.opf import AcModel, AcState, Buses, Controls
 from ...model.rules.variables import on_whole_vector, variables_of
-from ...model.units import NO_LIMIT_MW, Unit, signs
 from ..data.columns import flags, numbers, of_units
 from ..loadflow import internals
 from ..loadflow.reactive import cost_pieces, measured_q_mvar, sources

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
-from ..units import RESERVE_COLUMNS
+from ..fleet.units import RESERVE_COLUMNS
 from .measurement import UNSERVED
 from .summary import Summarised, format_amount, proof_sentence, with_certified_bound
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...errors import Finding
-    from ..units import Unit
+    from ..fleet.units import Unit
 
 # What the `cost` of a result is.
 COST, COST_OF_CHANGE, SQUARED_CHANGE = "cost", "cost of change", "squared change"

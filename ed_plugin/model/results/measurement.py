@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..arrays import Floats
-from ..units import Unit
+from ..fleet.units import Unit
 
 # The `quantity` of a load that has no supply.
 UNSERVED = "unserved_mw"

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...errors import Finding
-    from ..units import Unit
+    from ..fleet.units import Unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..units import NO_LIMIT_MW, Emissions, Unit, signs
+from ..fleet.units import NO_LIMIT_MW, Emissions, Unit, signs
 
 _CLEAN = Emissions()
 # An excess counts as a part of the cap, but of no less than this part of the fleet's emissions.

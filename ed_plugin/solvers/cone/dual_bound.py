@@ -20,7 +20,7 @@ from scipy.sparse.linalg import lsqr
 
 from ...model.arrays import Floats
 from ...model.curves import Curves
-from ...model.units import NO_LIMIT_MW
+from ...model.fleet.units import NO_LIMIT_MW
 from ...runtime.compile import kernel
 from ..segments import Segments, cut_into_segments, most_profitable
 from .problem import ConeProblem

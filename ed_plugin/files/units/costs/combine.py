@@ -15,7 +15,7 @@ import numpy as np
 
 from ....errors import InputError, listing, raise_errors, warn
 from ....model.curves import Piece
-from ....model.unit_checks import COST_TERMS, FUEL_KEYS
+from ....model.fleet.checks import COST_TERMS, FUEL_KEYS
 from ..columns import Column, Columns, rivals
 from ..headings.parse import Heading
 from ..headings.vocabulary import CONSTANT, LINEAR, QUADRATIC

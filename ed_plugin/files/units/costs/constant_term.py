@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ....errors import InputError, warn
-from ....model.unit_checks import COST_TERMS
+from ....model.fleet.checks import COST_TERMS
 from ..columns import Columns
 from ..headings.vocabulary import CONSTANT, LINEAR, QUADRATIC
 

@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import Finding, InputError, listing, raise_errors, warn
 from ....model.arrays import Bools
 from ....model.curves import Piece
-from ....model.unit_checks import COST_TERMS
+from ....model.fleet.checks import COST_TERMS
 from ..columns import Column, Columns
 from ..headings.vocabulary import CONSTANT, HEAT_RATES, LINEAR, QUADRATIC
 from .bands import BandError, LoadPoint, heat_bands, lacks_increments

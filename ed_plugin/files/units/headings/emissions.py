@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 
-from ....model.units import Emissions
+from ....model.fleet.units import Emissions
 from ..spelling import key_of
 from .measures import POWER_MW, Measure
 

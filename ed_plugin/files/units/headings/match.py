@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from ....errors import Finding, listing, raise_errors, warn
-from ....model.unit_checks import COST_TERMS
+from ....model.fleet.checks import COST_TERMS
 from ...sheets.numbers import is_blank
 from ...sheets.read import Cell
 from ...sheets.table import Table

@@ -8,8 +8,8 @@ from __future__ import annotations
 import re
 from itertools import product
 
-from ....model.unit_checks import COST_TERMS, OFFER_COLUMNS
-from ....model.units import Emissions
+from ....model.fleet.checks import COST_TERMS, OFFER_COLUMNS
+from ....model.fleet.units import Emissions
 from ..spelling import key_of, keys
 
 CONSTANT, LINEAR, QUADRATIC = COST_TERMS

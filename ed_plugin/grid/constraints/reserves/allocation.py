@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ....errors import ConvergenceError
 from ....model.arrays import Bools, Floats
-from ....model.units import NO_LIMIT_MW
+from ....model.fleet.units import NO_LIMIT_MW
 from ....solvers.milp.highs import Limits, Milp, minimise
 
 # HiGHS's tolerances are absolute, so the highest price and the largest need are scaled to this.

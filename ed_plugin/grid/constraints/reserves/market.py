@@ -22,8 +22,8 @@ from scipy import sparse
 
 from ....model.arrays import Floats, Records
 from ....model.curves import PIECE
+from ....model.fleet.units import NO_LIMIT_MW, RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, Unit
 from ....model.network import OVERLOAD_TOLERANCE
-from ....model.units import NO_LIMIT_MW, RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, Unit
 from ..kind import Readings
 from .allocation import cheapest_holdings
 from .providers import Providers, Requirement, by_direction

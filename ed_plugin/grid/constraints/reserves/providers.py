@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.arrays import Bools, Floats
-from ....model.units import RESERVE_DIRECTIONS, ReserveOffer, Unit, signs
+from ....model.fleet.units import RESERVE_DIRECTIONS, ReserveOffer, Unit, signs
 
 _FREE, _NOTHING = ReserveOffer(), ReserveOffer(max_up_mw=0.0, max_down_mw=0.0)
 

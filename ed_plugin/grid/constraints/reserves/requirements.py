@@ -9,9 +9,9 @@ import numpy as np
 from ....errors import Finding, InputError
 from ....model.arrays import Bools, Floats
 from ....model.constraints import Constraint, LinearConstraint, ShadowPrices
+from ....model.fleet.units import Unit, label
 from ....model.options import Options
 from ....model.results.measurement import Violation
-from ....model.units import Unit, label
 from ....powerflow.matrices import AcMatrices, DcMatrices
 from ...data.columns import Net, numbers, shown_names
 from ...data.rules.reserves import RESERVES, requirement_findings

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ....errors import Finding, raise_errors
 from ....model.curves import Piece
+from ....model.fleet.units import Unit
 from ....model.options import is_number
-from ....model.units import Unit
 from ..checks import is_slack
 from ..columns import Net, cells
 from ..costs import row_keys

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....model.arrays import Floats, Ints
 from ....model.curves import Piece
+from ....model.fleet.units import Unit
 from ....model.options import Options
-from ....model.units import Unit
 from ..checks import is_live
 from ..columns import Net, by_table, controllable, numbers, shown_names
 from ..units import Reading

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....errors import Finding, raise_errors
+from ....model.fleet.checks import emission_faults
+from ....model.fleet.units import UNIT_TABLES, Emissions, Unit
 from ....model.options import Options
-from ....model.unit_checks import emission_faults
-from ....model.units import UNIT_TABLES, Emissions, Unit
 from .. import stored_format
 from ..arguments import require_element, require_numbers
 from ..checks import is_live, text_findings

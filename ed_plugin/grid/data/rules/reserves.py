@@ -9,8 +9,8 @@ import numpy as np
 
 from ....errors import Finding, raise_errors
 from ....model.arrays import Bools
-from ....model.unit_checks import offer_faults
-from ....model.units import RESERVE_DIRECTIONS, UNIT_TABLES, ReserveOffer
+from ....model.fleet.checks import offer_faults
+from ....model.fleet.units import RESERVE_DIRECTIONS, UNIT_TABLES, ReserveOffer
 from .. import stored_format
 from ..arguments import given_limits, require_element, require_numbers
 from ..checks import text_findings

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ....errors import Finding, InputError
+from ....model.fleet.units import UNIT_TABLES
 from ....model.options import is_number
-from ....model.units import UNIT_TABLES
 from .. import stored_format
 from ..checks import text_findings
 from ..columns import BRANCH_TABLES, Net, cells, numbers

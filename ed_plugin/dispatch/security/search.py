@@ -10,20 +10,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..grid.loadflow.outages.study import OutageStudy
-from ..grid.loadflow.workspace import Workspace
-from ..model.arrays import Bools, Floats
-from ..model.constraints import WorkingSet
-from ..model.curves import Curves
-from ..model.monitor import Monitor
-from ..model.network import OVERLOAD_TOLERANCE, NetworkProblem, OperatingPoint
-from ..model.opf import AcOptimum
-from ..powerflow.network import GridNetwork
-from ..powerflow.outages.loading import OutageLoading
-from ..solvers.elastic import elastic_price
-from ..solvers.segments import cut_into_segments
-from ..solvers.surrogates import convex_fit
-from .to_solvers import fleet_of, setpoints_of, solve_from_load_flow
+from ...grid.loadflow.outages.study import OutageStudy
+from ...grid.loadflow.workspace import Workspace
+from ...model.arrays import Bools, Floats
+from ...model.constraints import WorkingSet
+from ...model.curves import Curves
+from ...model.monitor import Monitor
+from ...model.network import OVERLOAD_TOLERANCE, NetworkProblem, OperatingPoint
+from ...model.opf import AcOptimum
+from ...powerflow.network import GridNetwork
+from ...powerflow.outages.loading import OutageLoading
+from ...solvers.elastic import elastic_price
+from ...solvers.segments import cut_into_segments
+from ...solvers.surrogates import convex_fit
+from ..to_solvers import fleet_of, setpoints_of, solve_from_load_flow
 
 # The screening of AC flows is rough, so it must show a clear overload. The check finds the rest.
 _BROKEN_IF_EXACT, _BROKEN_IF_ROUGH = 1 + OVERLOAD_TOLERANCE / 10, 1.002

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InfeasibleError
-from .arrays import Bools, Floats
-from .curves import Curves, Piece, pack_curves, unit_cost, unit_costs
-from .problem import Scale, typical_scale
+from ...errors import InfeasibleError
+from ..arrays import Bools, Floats
+from ..curves import Curves, Piece, pack_curves, unit_cost, unit_costs
+from ..problem import Scale, typical_scale
+from .commitment import Commitment
 
 CONSUMERS = ("load", "storage")
 UNIT_TABLES = ("ext_grid", "gen", "sgen", *CONSUMERS)
@@ -78,6 +79,7 @@ class Unit:
     initial_p_mw: float = math.nan
     reserve_offer: ReserveOffer | None = field(default=None, kw_only=True)
     emissions: Emissions | None = field(default=None, kw_only=True)
+    commitment: Commitment | None = field(default=None, kw_only=True)
     is_sheddable: bool = False
     mvar_per_mw: float = 0.0
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..grid.constraints.outage_limits import TOLERANCE_PERCENT
-from ..grid.data.columns import Net, name_of
-from ..model.arrays import Floats
+from ...grid.constraints.outage_limits import TOLERANCE_PERCENT
+from ...grid.data.columns import Net, name_of
+from ...model.arrays import Floats
 
 if TYPE_CHECKING:  # It loads pandapower, which a unit table does without.
     from ..grid.loadflow.outages.study import OutageStudy

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .curves import Piece
-from .options import is_number
-from .problem import LossCoefficients
+from ...errors import InputError
+from ..curves import Piece
+from ..options import is_number
+from ..problem import LossCoefficients
+from .commitment import commitment_faults
 from .units import Emissions, Interval, ReserveOffer, Unit
 
 # A fault is a column and what is wrong in it; the caller knows the table and the row.
@@ -31,6 +32,8 @@ def unit_faults(unit: Unit) -> list[Fault]:
     faults = [*_limit_faults(unit), *ramp_faults(unit), *zone_faults(unit.zones)]
     if unit.reserve_offer is not None:
         faults += [(OFFER_COLUMNS[name], text) for name, text in offer_faults(unit.reserve_offer)]
+    if unit.commitment is not None:
+        faults += commitment_faults(unit.commitment)
     return faults or [*_cost_faults(unit)]
 
 

@@ -1,0 +1,1 @@
+"""The units as their owners describe them, and the checks of those descriptions."""
