@@ -1,7 +1,7 @@
 """The `ed-plugin` command.
 
-Each command has a module. They import the heavy libraries only when they run, so that `--help`
-answers at once.
+Each subcommand has a module in `commands/`. They import the heavy libraries only when they run,
+so that `--help` answers at once.
 """
 
 from __future__ import annotations
@@ -14,14 +14,14 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from .cases import cases
-from .check import check
 from .command import as_command
-from .compare import compare
-from .redispatch import redispatch
-from .run import run
-from .schedule import schedule
-from .validate import validate
+from .commands.cases import cases
+from .commands.check import check
+from .commands.compare import compare
+from .commands.redispatch import redispatch
+from .commands.run import run
+from .commands.schedule import schedule
+from .commands.validate import validate
 
 app = typer.Typer(
     help="Economic dispatch for pandapower grids, MATPOWER cases and unit tables.",

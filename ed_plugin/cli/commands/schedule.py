@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from ..files.atomic_write import write_atomically
-from ..files.cases.load import load_profiles
-from ..files.decoding import as_path
-from ..model.options import Options
-from .command import Exit
-from .destinations import check_destinations
-from .flags import InputFlags, Losses, Method, OutputFlags, SolverFlags
+from ...errors import InputError
+from ...files.atomic_write import write_atomically
+from ...files.cases.load import load_profiles
+from ...files.decoding import as_path
+from ...model.options import Options
+from ..command import Exit
+from ..destinations import check_destinations
+from ..flags import InputFlags, Losses, Method, OutputFlags, SolverFlags
+from ..sources import Grid, input_files, open_source, require_grid, source_file
+from ..terminal import Terminal
 from .run import with_every_warning
-from .sources import Grid, input_files, open_source, require_grid, source_file
-from .terminal import Terminal
 
 if TYPE_CHECKING:
-    from ..model.results.schedule import ScheduleResult
+    from ...model.results.schedule import ScheduleResult
 
 _MOST_ROWS = 10
 _EXITS = {"infeasible": Exit.INFEASIBLE, "failed": Exit.NOT_CONVERGED, "violated": Exit.VIOLATED}
@@ -100,7 +100,7 @@ def schedule(
     grid = _open_grid(inputs)
     profiles = _read_profiles(grid, inputs, series)
 
-    from ..schedule.run import run_schedule
+    from ...schedule.run import run_schedule
 
     losses = losses or grid.default_losses
     result = run_schedule(grid.net, profiles, method=method, losses=losses, **options)
@@ -122,7 +122,7 @@ def _read_profiles(grid: Grid, inputs: InputFlags, series: ProfileFlags) -> Any:
         if source_file(inputs.source):
             raise InputError(f"name a file of profiles after {inputs.source}")
         return load_profiles(inputs.source)
-    from ..files.profiles.read import read_profiles
+    from ...files.profiles.read import read_profiles
 
     return read_profiles(
         series.profiles,
@@ -139,12 +139,12 @@ def _read_profiles(grid: Grid, inputs: InputFlags, series: ProfileFlags) -> Any:
 def _write_files(
     terminal: Terminal, result: ScheduleResult, grid: Grid, outputs: OutputFlags
 ) -> None:
-    from ..files.results import write_results
+    from ...files.results import write_results
 
     for path in outputs.output or ():
         write_results(result, path)
     if outputs.report:
-        from ..report.schedule_report import schedule_page
+        from ...report.schedule_report import schedule_page
 
         page = schedule_page(result, grid.name, terminal.command_line)
         write_atomically(as_path(outputs.report), page)
@@ -153,8 +153,8 @@ def _write_files(
 
 
 def _show(terminal: Terminal, result: ScheduleResult) -> None:
-    from ..files.results import schedule_record
-    from ..report.schedule_views import (
+    from ...files.results import schedule_record
+    from ...report.schedule_views import (
         HEADLINES,
         constraints_view,
         figures,

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from .command import Exit
-from .flags import EmissionFlags, InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
-from .sources import open_source, require_grid
-from .terminal import Terminal
+from ..command import Exit
+from ..flags import EmissionFlags, InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
+from ..sources import open_source, require_grid
+from ..terminal import Terminal
 
 _MOST_ROWS = 20
 
@@ -22,9 +22,9 @@ def validate(
     """Check the setpoints that a grid has now with the load flow."""
     pf_options = assignments("--pf-option", pf_option)
     grid = require_grid(open_source(inputs), "validate")
-    from ..dispatch.run import validate_dispatch
-    from ..files.results import validation_record
-    from ..report.dispatch_views import figures, units_view, violation_views
+    from ...dispatch.run import validate_dispatch
+    from ...files.results import validation_record
+    from ...report.dispatch_views import figures, units_view, violation_views
 
     state = validate_dispatch(
         grid.net,

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..errors import DispatchError
-from ..model.options import Options
-from .command import Exit, error_record
-from .flags import InputFlags, SolverFlags, choice
-from .sources import Grid, UnitTable, open_source
-from .terminal import Terminal
+from ...errors import DispatchError
+from ...model.options import Options
+from ..command import Exit, error_record
+from ..flags import InputFlags, SolverFlags, choice
+from ..sources import Grid, UnitTable, open_source
+from ..terminal import Terminal
 
 if TYPE_CHECKING:
-    from ..model.results.dispatch import DispatchResult, Validation
+    from ...model.results.dispatch import DispatchResult, Validation
 
 _METHODS = ("igamu", "igamu-paper", "ga-mu", "lambda")
 
@@ -87,7 +87,7 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
         return _Run(method, losses, result)
     if losses == "ac":
         return _Run(method, losses, result, result.validation)
-    from ..dispatch.run import validate_dispatch
+    from ...dispatch.run import validate_dispatch
 
     try:
         shared = {name: options[name] for name in ("pf_options", "emission_eur_per_t")}
@@ -98,7 +98,7 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
 
 
 def _record(run: _Run) -> dict[str, Any]:
-    from ..files.results import result_record, validation_record
+    from ...files.results import result_record, validation_record
 
     def described(outcome: Any, record: Any) -> Any:
         return error_record(outcome) if isinstance(outcome, DispatchError) else record(outcome)
@@ -112,7 +112,7 @@ def _record(run: _Run) -> dict[str, Any]:
 
 
 def _show(terminal: Terminal, runs: list[_Run]) -> None:
-    from ..report.comparison import comparison_views
+    from ...report.comparison import comparison_views
 
     labels = _labels(runs)
     results, in_ac, failures = {}, {}, []

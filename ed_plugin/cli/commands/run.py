@@ -7,20 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..errors import DispatchError, Finding
-from ..files.atomic_write import write_atomically
-from ..files.decoding import as_path
-from ..files.nets import write_net
-from ..model.options import Options
-from .command import Exit
-from .destinations import check_destinations
-from .flags import InputFlags, Losses, Method, OutputFlags, SaveNet, SolverFlags
-from .sources import Grid, UnitTable, input_files, open_source, require_grid
-from .terminal import Terminal
+from ...errors import DispatchError, Finding
+from ...files.atomic_write import write_atomically
+from ...files.decoding import as_path
+from ...files.nets import write_net
+from ...model.options import Options
+from ..command import Exit
+from ..destinations import check_destinations
+from ..flags import InputFlags, Losses, Method, OutputFlags, SaveNet, SolverFlags
+from ..sources import Grid, UnitTable, input_files, open_source, require_grid
+from ..terminal import Terminal
 
 if TYPE_CHECKING:
-    from ..model.results.dispatch import DispatchResult, Validation
-    from ..model.results.schedule import ScheduleResult
+    from ...model.results.dispatch import DispatchResult, Validation
+    from ...model.results.schedule import ScheduleResult
 
 Result = TypeVar("Result", "DispatchResult", "ScheduleResult")
 
@@ -71,7 +71,7 @@ def _present_state(
     """The load flow of the setpoints that the dispatch is about to replace, or why it fails."""
     if isinstance(source, UnitTable):
         return None
-    from ..dispatch.run import validate_dispatch
+    from ...dispatch.run import validate_dispatch
 
     losses = losses or source.default_losses
     try:
@@ -101,13 +101,13 @@ def _write_files(
     outputs: OutputFlags,
     save_net: Path | None,
 ) -> None:
-    from ..files.results import write_results
+    from ...files.results import write_results
 
     net = source.net if isinstance(source, Grid) else None
     for path in outputs.output or ():
         write_results(result, path)
     if outputs.report:
-        from ..report.dispatch_report import dispatch_page
+        from ...report.dispatch_report import dispatch_page
 
         page = dispatch_page(result, net, source.name, before, terminal.command_line)
         write_atomically(as_path(outputs.report), page)
@@ -118,8 +118,8 @@ def _write_files(
 
 
 def _show(terminal: Terminal, result: DispatchResult) -> None:
-    from ..files.results import result_record
-    from ..report.dispatch_views import (
+    from ...files.results import result_record
+    from ...report.dispatch_views import (
         View,
         figures,
         headline,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..errors import ConvergenceError, Finding, InfeasibleError, InputError
-from .command import Exit
-from .flags import (
+from ...errors import ConvergenceError, Finding, InfeasibleError, InputError
+from ..command import Exit
+from ..flags import (
     EmissionFlags,
     InputFlags,
     Losses,
@@ -16,8 +16,8 @@ from .flags import (
     assignments,
     outage_cases,
 )
-from .sources import Grid, UnitTable, open_source
-from .terminal import Terminal
+from ..sources import Grid, UnitTable, open_source
+from ..terminal import Terminal
 
 
 def check(
@@ -58,10 +58,10 @@ def _findings(
     source: Grid | UnitTable, losses: str | None, options: dict[str, Any]
 ) -> list[Finding]:
     if isinstance(source, Grid):
-        from ..dispatch.run import check_network
+        from ...dispatch.run import check_network
 
         return check_network(source.net, losses=losses or source.default_losses, **options)
-    from ..files.units.to_units import units_from_table
+    from ...files.units.to_units import units_from_table
 
     units_from_table(source.table)
     try:

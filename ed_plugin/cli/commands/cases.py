@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from ..files.atomic_write import check_writable, write_atomically
-from ..files.cases.catalogue import BundledCase, list_cases, read_case
-from ..files.cases.load import load_case, load_units
-from ..files.decoding import as_path
-from ..files.endings import ending_of
-from ..files.nets import write_net
-from .command import Exit
-from .terminal import Terminal
+from ...errors import InputError
+from ...files.atomic_write import check_writable, write_atomically
+from ...files.cases.catalogue import BundledCase, list_cases, read_case
+from ...files.cases.load import load_case, load_units
+from ...files.decoding import as_path
+from ...files.endings import ending_of
+from ...files.nets import write_net
+from ..command import Exit
+from ..terminal import Terminal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ def _record(case: BundledCase) -> dict[str, Any]:
 
 
 def _list(terminal: Terminal, chosen: list[BundledCase]) -> None:
-    from ..report.dispatch_views import View
+    from ...report.dispatch_views import View
 
     rows: Any = [(case.name, f"{case.demand_mw:,g}", case.description) for case in chosen]
     headings = ["Name", "Demand (MW)", "Description"]
@@ -64,7 +64,7 @@ def _list(terminal: Terminal, chosen: list[BundledCase]) -> None:
 
 
 def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
-    from ..files.sheets.write import csv_bytes, write_workbook
+    from ...files.sheets.write import csv_bytes, write_workbook
 
     ending = ending_of(path, "a case")
     check_writable(path)
@@ -84,7 +84,7 @@ def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
 
 
 def _units_of_grid(case: BundledCase) -> pd.DataFrame:
-    from ..files.units.attach import unit_table
-    from ..grid.data.units import units_of_net
+    from ...files.units.attach import unit_table
+    from ...grid.data.units import units_of_net
 
     return unit_table(units_of_net(load_case(case.name)))

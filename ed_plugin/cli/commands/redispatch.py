@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from ..model.options import Options
-from .command import Exit
-from .destinations import check_destinations
-from .flags import InputFlags, Losses, Method, OutputFlags, SaveNet, SolverFlags
+from ...model.options import Options
+from ..command import Exit
+from ..destinations import check_destinations
+from ..flags import InputFlags, Losses, Method, OutputFlags, SaveNet, SolverFlags
+from ..sources import input_files, open_source, require_grid
+from ..terminal import Terminal
 from .run import deliver
-from .sources import input_files, open_source, require_grid
-from .terminal import Terminal
 
 
 def redispatch(
@@ -27,7 +27,7 @@ def redispatch(
     check_destinations(outputs, input_files(inputs), save_net)
     with terminal.progress("Redispatching") as callback:
         grid = require_grid(open_source(inputs), "redispatch")
-        from ..dispatch.redispatch.run import run_redispatch
+        from ...dispatch.redispatch.run import run_redispatch
 
         losses = losses or grid.default_losses
         result = run_redispatch(
