@@ -37,8 +37,9 @@ def long_schedule(steps: int, dispatched: int) -> ed.ScheduleResult:
         schedule = ed.run_schedule(net, synthetic_loads(net, dispatched), progress=False)
     hours = pd.date_range("2025-01-01", periods=steps, freq="h")
     tables = {
-        name: getattr(schedule, name).iloc[np.arange(steps) % dispatched].set_axis(hours)
-        for name in ("steps", "p_mw", "q_mvar", "e_mwh", "lam_p", "vm_pu")
+        name: table.iloc[np.arange(steps) % dispatched].set_axis(hours)
+        for name, table in vars(schedule).items()
+        if isinstance(table, pd.DataFrame) and table.index.equals(schedule.steps.index)
     }
     return dataclasses.replace(schedule, **tables)
 

@@ -21,6 +21,7 @@ from ..model.fleet.units import RESERVE_COLUMNS, Unit
 from ..model.options import Options
 from ..model.results.dispatch import DispatchResult, Validation, has_emission_column
 from .constraint_rows import ConstraintRow, rows_of_result
+from .fullest_branches import FullestBranch, fullest_of
 
 SUMMARY_COLUMNS = (
     *("status", "cost", "lower_bound", "demand_mw", "loss_mw", "unserved_mw", "price", "cause"),
@@ -60,6 +61,8 @@ class Outcome:
     # The MW of each load that is shed. Such a load has no entry in `p_mw`.
     shed: Mapping[int, float] = field(default_factory=dict)
     shed_mw: float = math.nan
+    unit_costs: Mapping[Key, float] = field(default_factory=dict)
+    fullest_branch: FullestBranch = field(default_factory=FullestBranch)
 
     @property
     def is_solved(self) -> bool:
@@ -110,6 +113,7 @@ def outcome_of(
         **outputs_of(result._units, units["p_mw"].to_numpy()),
         shed_mw=result.shed_mw,
         q_mvar=dict(zip(keys, q_mvar, strict=False)),
+        unit_costs=dict(zip(keys, units["cost"].tolist(), strict=True)),
         lam_p=result.prices["lam_p"].to_numpy(),
         vm_pu=vm_pu,
         findings=[finding for finding in result.findings if finding.message != cause],
@@ -162,4 +166,7 @@ def try_dispatch(net: Net, options: Options, within_ramps: bool = True) -> Outco
     except DispatchError as error:
         return failure(error)
     outcome = outcome_of(result, options, numbers(net.res_bus, "vm_pu"))
-    return replace(outcome, constraints=list(rows_of_result(result)))
+    loadings = result.branches[["loading_percent", "max_loading_percent"]].to_numpy(float).T
+    return replace(
+        outcome, constraints=list(rows_of_result(result)), fullest_branch=fullest_of(net, *loadings)
+    )

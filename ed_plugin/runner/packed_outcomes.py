@@ -18,6 +18,7 @@ from ..model.fleet.units import RESERVE_COLUMNS
 from ..model.options import Options
 from ..model.results.text import heading
 from .constraint_rows import packed_rows
+from .fullest_branches import packed_branches
 from .outcomes import EMISSION_COLUMN, UNSOLVED, Outcome, summary_columns
 
 # The result of one task: named arrays of numbers or text, with a row for each dispatch.
@@ -27,14 +28,14 @@ Part: TypeAlias = dict[str, np.ndarray]
 def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     """`p_mw` is by `units`, and NaN for one that takes no part.
 
-    A schedule gives the number of `buses`, and keeps the values by bus and the constraints too.
+    A schedule gives the number of `buses`, and keeps the values by bus and the limits too.
     """
     units = list(dict.fromkeys(key for outcome in outcomes for key in outcome.p_mw))
     part = {
         name: np.array([getattr(outcome, name) for outcome in outcomes])
         for name in (*summary_columns(certify=True, sheds=True), "bound_scope", EMISSION_COLUMN)
     }
-    for name in ("p_mw", "q_mvar"):
+    for name in ("p_mw", "q_mvar", "unit_costs"):
         rows = [[getattr(one, name).get(key, math.nan) for key in units] for one in outcomes]
         part[name] = np.array(rows, float).reshape(len(outcomes), len(units))
     for name in RESERVE_COLUMNS if any(one.reserve for one in outcomes) else ():
@@ -47,9 +48,12 @@ def pack(outcomes: Sequence[Outcome], buses: int = 0) -> Part:
     part["shed"] = np.array(rows, float).reshape(len(outcomes), len(loads))
     findings = dict.fromkeys(finding for outcome in outcomes for finding in outcome.findings)
     part["findings"] = np.array([json.dumps(asdict(one), default=int) for one in findings], str)
-    for name in ("lam_p", "vm_pu") if buses else ():
+    if not buses:
+        return part
+    for name in ("lam_p", "vm_pu"):
         part[name] = np.array([np.broadcast_to(getattr(one, name), buses) for one in outcomes])
-    return part | packed_rows([one.constraints for one in outcomes]) if buses else part
+    part |= packed_rows([one.constraints for one in outcomes])
+    return part | packed_branches([one.fullest_branch for one in outcomes])
 
 
 def stacked(parts: Iterable[Part], name: str) -> np.ndarray:
@@ -80,6 +84,12 @@ def unit_outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw"
         padded = np.pad(np.nan_to_num(part.get(name, 0 * part["p_mw"])), ((0, 0), (0, 1)))
         blocks.append(padded[:, [place.get(key, -1) for key in units]])
     return np.where(np.isin(stacked(parts, "status"), UNSOLVED)[:, None], np.nan, np.vstack(blocks))
+
+
+def unit_costs(parts: Sequence[Part], units: Sequence[Key]) -> Floats:
+    """Per hour, as `unit_outputs` gives them; NaN too for a checkpoint's part that lacks them."""
+    is_known = np.concatenate([np.full(len(part["cost"]), "unit_costs" in part) for part in parts])
+    return np.where(is_known[:, None], unit_outputs(parts, units, "unit_costs"), np.nan)
 
 
 def reserve_figures(parts: Sequence[Part], units: Sequence[Key]) -> dict[str, Floats]:

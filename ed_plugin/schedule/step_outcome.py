@@ -19,6 +19,7 @@ from ..model.results.measurement import Measurement
 from ..model.rules.emissions import has_emissions, unit_emissions
 from ..powerflow.network import GridNetwork
 from ..runner.constraint_rows import rows_of_point
+from ..runner.fullest_branches import fullest_in_load_flow
 from ..runner.outcomes import (
     Outcome,
     outputs_of,
@@ -41,7 +42,8 @@ def confirmed_outcome(
     workspace: Workspace, model: StepModel, point: OperatingPoint, measured: Measurement
 ) -> Outcome:
     (_, units, network, fleet), layout = model, workspace.layout
-    cost = float((true_costs(units, measured.p_mw) + costs_of_variables(workspace)).sum())
+    costs = true_costs(units, measured.p_mw) + costs_of_variables(workspace)
+    cost, keys = float(costs.sum()), [*map(key_of, units)]
     proof = proof_of(workspace, fleet.on(network), point)
     causes = violation_findings(
         measured.broken, units, workspace.options, workspace.enforced_kinds, proof.rules_out_all
@@ -69,7 +71,9 @@ def confirmed_outcome(
         lam_p=lam_p,
         vm_pu=vm_pu,
         findings=workspace.warnings(),
-        reserve=reserve_by_unit([*map(key_of, units)], unit_columns(workspace)),
+        reserve=reserve_by_unit(keys, unit_columns(workspace)),
         emission_t_per_h=float(emitted),
         constraints=list(rows_of_point(workspace, network, point)),
+        unit_costs=dict(zip(keys, costs.tolist(), strict=True)),
+        fullest_branch=fullest_in_load_flow(workspace),
     )

@@ -16,6 +16,7 @@ from ..model.fleet.units import RESERVE_COLUMNS, Unit
 from ..model.options import Options
 from ..model.results.schedule import ScheduleResult
 from ..runner.constraint_rows import constraint_table
+from ..runner.fullest_branches import fullest_table
 from ..runner.outcomes import PER_HOUR_COLUMNS, UNSOLVED
 from ..runner.packed_outcomes import (
     Part,
@@ -25,6 +26,7 @@ from ..runner.packed_outcomes import (
     stacked,
     summary_table,
     trouble_findings,
+    unit_costs,
     unit_outputs,
     units_in,
 )
@@ -104,6 +106,8 @@ def build_result(study: Study, parts: Sequence[Part]) -> ScheduleResult:
         lam_p=pd.DataFrame(stacked(parts, "lam_p"), index, buses),
         vm_pu=pd.DataFrame(stacked(parts, "vm_pu"), index, buses),
         constraints=constraint_table(parts, index),
+        unit_costs=pd.DataFrame(unit_costs(parts, keys) * start.step_h, index, columns),
+        fullest_branches=fullest_table(parts, index, net),
         findings=tuple(findings),
         options=options.for_the_record(),
         _units=tuple(units),

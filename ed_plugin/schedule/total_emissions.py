@@ -28,6 +28,7 @@ from ..grid.data.profiles import Profiles, Series
 from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.results.schedule import ScheduleResult
+from ..model.rules.emissions import unit_emissions
 from ..runner.constraint_rows import ConstraintRow
 
 # The schedule at a further price on each tonne, and with each step held to some t/h if given.
@@ -179,8 +180,10 @@ class TotalCap:
         steps[steps.columns.intersection(["lower_bound", "certified_bound", "certified_gap"])] = (
             np.nan
         )
+        emitted = unit_emissions(found._units, found.p_mw.to_numpy()) * (found.unit_costs != 0)
         return replace(
             found,
+            unit_costs=found.unit_costs - trial.price * found.step_h * emitted,
             status="feasible" if found.status == "optimal" else found.status,
             cost=float(steps["cost"].to_numpy().sum()),
             lower_bound=None,

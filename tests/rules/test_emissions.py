@@ -184,6 +184,7 @@ def test_a_total_is_met_exactly_with_linear_costs_or_named_if_out_of_reach(tmp_p
         schedule = ed.run_schedule(net, profiles, max_emission_t=120, checkpoint=tmp_path)
         assert (schedule.status, schedule.cost) == ("optimal", pytest.approx(4500))
         assert schedule.steps.price.tolist() == pytest.approx([70, 70])
+        np.testing.assert_allclose(schedule.unit_costs, schedule.p_mw * [20, 50], atol=1e-6)
     with pytest.warns(ed.DispatchWarning, match=r"cleanest emits 60 t \(limit 50 t\)"):
         schedule = ed.run_schedule(net, profiles, max_emission_t=50)
     assert (schedule.status, schedule.cost) == ("violated", pytest.approx(7500))

@@ -24,6 +24,13 @@ def assert_matches_single_dispatches(net, profiles, **options):
         outputs = result.units.set_index(["et", "element"]).p_mw
         outputs = outputs.reindex(schedule.p_mw.columns, fill_value=0)
         np.testing.assert_allclose(schedule.p_mw.iloc[step], outputs, atol=0.01)
+        costs = result.units.set_index(["et", "element"]).cost.reindex(outputs.index, fill_value=0)
+        np.testing.assert_allclose(schedule.unit_costs.iloc[step], costs, atol=0.5)
+        branches = result.branches.set_index(["et", "element"])
+        use = branches.loading_percent / branches.max_loading_percent
+        et, element, _, loading, limit = schedule.fullest_branches.iloc[step]
+        found = (use.get((et, element), np.nan), loading / limit)
+        assert found == pytest.approx((use.max(), use.max()), abs=1e-3, nan_ok=True)
         np.testing.assert_allclose(schedule.lam_p.iloc[step], result.prices.lam_p, rtol=1e-3)
         vm_pu = single.res_bus.vm_pu if result.validation.check == "ac" else np.nan
         np.testing.assert_allclose(schedule.vm_pu.iloc[step], vm_pu, atol=1e-5)

@@ -35,6 +35,9 @@ class ScheduleResult(Summarised):
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         reserve_up_mw, reserve_down_mw: The same for the reserve that each unit holds. They have no
             columns unless reserve is required.
+        unit_costs: The same for what each unit costs in the step. Shed load is in no column.
+        fullest_branches: `et`, `element`, `name`, `loading_percent` and `max_loading_percent` of
+            the branch that is closest to its limit in each step; blank if no branch has a limit.
         shed_mw: What is shed of each load that is shed in any step.
         e_mwh: The energy in each storage at the end of the step.
         lam_p: The price at each bus.
@@ -64,6 +67,8 @@ class ScheduleResult(Summarised):
     unit_names: pd.Series = field(default=None, kw_only=True)
     bus_names: pd.Series = field(default=None, kw_only=True)
     constraints: pd.DataFrame = field(default=None, kw_only=True)
+    unit_costs: pd.DataFrame = field(default=None, kw_only=True)
+    fullest_branches: pd.DataFrame = field(default=None, kw_only=True)
     certified_bound: float | None = field(default=None, kw_only=True)
     reserve_up_mw: pd.DataFrame = field(default=None, kw_only=True)
     reserve_down_mw: pd.DataFrame = field(default=None, kw_only=True)
