@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 import io
+import json
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ..errors import InputError, warn
 
@@ -72,6 +73,13 @@ def first_bytes(file: BinaryIO) -> bytes:
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     """The text in `data`, with "\\n" for every line end."""
     return "".join(decode_lines(io.BytesIO(data), path, encoding))
+
+
+def parse_json(text: str, path: Path) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
 
 
 def decode_lines(file: BinaryIO, path: Path, encoding: str | None = None) -> list[str]:

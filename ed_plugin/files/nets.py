@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import io
-import json
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -15,7 +14,8 @@ from typing import TYPE_CHECKING
 
 from ..errors import DispatchError, Finding, InputError
 from .atomic_write import write_atomically
-from .decoding import FilePath, as_path, decode, read_bytes
+from .decoding import FilePath, as_path, decode, parse_json, read_bytes
+from .pglib_uc.fields import is_pglib_uc
 
 if TYPE_CHECKING:
     from ..grid.data.columns import Net
@@ -24,9 +24,10 @@ MAX_MB = 500
 
 
 def read_net(path: FilePath, *, extensions: Iterable[str] | None = None) -> Net:
-    """Read a grid: a pandapower .json or .xlsx file, or a MATPOWER .m or .mat file.
+    """Read a grid: a pandapower .json or .xlsx file, a MATPOWER .m or .mat file, or PGLib-UC.
 
     A MATPOWER case keeps its bus numbers, and a `DispatchWarning` names what a net cannot hold.
+    A PGLib-UC file, which ends in .json too, becomes a single bus with its units.
 
     Args:
         extensions: Which of MATPOWER's extensions to read: "reserves", "iflims" and "dcline".
@@ -68,10 +69,11 @@ def _has_net_sheets(workbook: Path | io.BytesIO) -> bool:
 
 def _from_json(data: bytes, path: Path) -> Net:
     text = decode(data, path)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
+    content = parse_json(text, path)
+    if is_pglib_uc(content):
+        from .pglib_uc.read import net_of
+
+        return net_of(content, path.stem)
     tables = content.get("_object", content) if isinstance(content, dict) else ()
     if not isinstance(tables, dict | str) or "bus" not in tables:
         raise InputError(f"{path} is JSON, but not a net that pandapower's to_json wrote")

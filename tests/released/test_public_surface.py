@@ -15,10 +15,13 @@ def test_a_name_keeps_its_arguments_defaults_and_members(name):
     released, present = RELEASED["names"][name], PRESENT["names"][name]
     assert set(released.get("members", ())) <= set(present.get("members", ()))
     assert set(released.get("bases", ())) <= set(present.get("bases", ()))
-    assert [one for one in released["arguments"] if one not in present["arguments"]] == []
+    # An argument that was required may have gained a default.
+    required = [one[:2] for one in released["arguments"] if one[2] is None]
+    arguments = [[*one[:2], None] if one[:2] in required else one for one in present["arguments"]]
+    assert [one for one in released["arguments"] if one not in arguments] == []
     by_position = [one for one in released["arguments"] if "POSITIONAL" in one[1]]
-    assert present["arguments"][: len(by_position)] == by_position
-    added = [one for one in present["arguments"] if one not in released["arguments"]]
+    assert arguments[: len(by_position)] == by_position
+    added = [one for one in arguments if one not in released["arguments"]]
     assert [name for name, kind, default in added if default is None and "VAR" not in kind] == []
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Hashable, Iterator
 from functools import partial
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,16 @@ from ...grid.data.checks import shape_findings
 from ...grid.data.columns import Net, require_net
 from ...grid.data.profiles import SWITCHES
 from ...model.arrays import Floats
-from ..decoding import FilePath, as_path
+from ..decoding import FilePath, as_path, decode, parse_json, read_bytes
+from ..pglib_uc.fields import is_pglib_uc
+from ..pglib_uc.read import read_hours, rule_profiles
 from ..sheets.find_table import read_table
 from ..sheets.numbers import CellError, is_blank
 from ..sheets.read import Cell
 from ..sheets.table import Table
 from .headings import EXAMPLES, Headings, Target, is_time
 from .times import TimeColumn, is_change_day, read_times, usual_step
-from .totals import by_element
+from .totals import by_element, shares_of_total
 from .values import STATES, read_values
 
 MAX_MB = 200
@@ -31,7 +34,7 @@ MAX_MB = 200
 
 def read_profiles(
     path: FilePath,
-    net: Net,
+    net: Net | None = None,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -44,8 +47,8 @@ def read_profiles(
 
     Args:
         path: A CSV or Excel file of at most 200 MB, with headings such as `time`, `demand_mw`,
-            `load 3 p_mw` or `Wind farm max_p_mw`.
-        net: The net that the headings are about.
+            `load 3 p_mw` or `Wind farm max_p_mw`. Or a PGLib-UC .json file.
+        net: The net that the headings are about. For PGLib-UC it is by default the file's own.
         sheet, encoding, decimal, ignore_columns: As for `read_units`.
         dayfirst: Whether 01/02/2025 is in February, where the file does not show it.
         timezone: Where the times are local, such as "Europe/Berlin".
@@ -53,11 +56,18 @@ def read_profiles(
     Raises:
         InputError: With the row and column of everything that is unreadable or ambiguous.
     """
-    require_net(net)
-    raise_errors(shape_findings(net))
+    path = as_path(path)
+    is_json = path.suffix.lower() == ".json"
+    if net is None and not is_json:
+        raise InputError(f"give the net that the columns of {path} are about, after the path")
+    if net is not None:
+        require_net(net)
+        raise_errors(shape_findings(net))
+    if is_json:
+        return _from_pglib_uc(path, net, encoding)
     headings, expected = Headings(net), f"columns such as time, {EXAMPLES}"
     table = read_table(
-        as_path(path),
+        path,
         headings.knows,
         expected,
         max_mb=MAX_MB,
@@ -80,6 +90,20 @@ def read_profiles(
     del table  # The copies below then reuse the memory that a long file's text took.
     values = {t: _factor(t, titles[t], index) * series for t, series in values.items()}
     return _as_frames(by_element(net, values, titles), index)
+
+
+def _from_pglib_uc(
+    path: Path, net: Net | None, encoding: str | None
+) -> dict[tuple[str, str], pd.DataFrame]:
+    content = parse_json(decode(read_bytes(path, MAX_MB), path, encoding), path)
+    if not is_pglib_uc(content):
+        raise InputError(f"{path} is JSON, but not a PGLib-UC file; other profiles are tables")
+    hours = read_hours(content)
+    loads = {("load", "p_mw"): pd.DataFrame({0: hours.demand_mw})}
+    if net is not None:
+        shares = shares_of_total(net, np.array(hours.demand_mw))
+        loads = _as_frames(shares, pd.RangeIndex(len(hours.demand_mw)))
+    return loads | rule_profiles(hours, net)
 
 
 def _factor(target: Target, heading: str, index: pd.Index) -> float:

@@ -23,7 +23,7 @@ def by_element(
         if target in singles:
             yield target, series
         elif target.table and not any(other.table == "load" for other in singles):
-            yield from _shares_of_total(net, series)
+            yield from shares_of_total(net, series)
         elif _is_sum(target, series, singles):
             warn(f"The column {headings[target]!r} is the sum of others, and was left out.")
         elif target.table:
@@ -45,7 +45,7 @@ def _is_sum(total: Target, series: Floats, singles: Mapping[Target, Floats]) -> 
     return False
 
 
-def _shares_of_total(net: Net, total_mw: Floats) -> Iterator[tuple[Target, Floats]]:
+def shares_of_total(net: Net, total_mw: Floats) -> Iterator[tuple[Target, Floats]]:
     """The fixed loads keep their shares and their power factors."""
     is_fixed = flags(net.load, "in_service", True) & ~controllable(net, "load")
     loads = net.load[is_fixed]

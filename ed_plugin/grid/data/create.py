@@ -23,8 +23,7 @@ from ...model.fleet.units import UNIT_TABLES, Unit
 from . import stored_format
 from .arguments import require_element, require_numbers
 from .columns import Net, is_absent, require_net
-from .rules.commitment import store_commitment
-from .rules.emissions import store_emissions
+from .store_units import cost_cells, unit_cells
 
 
 def create_valve_point_cost(net: Net, element: int, et: str, e_eur: float, f_per_mw: float) -> int:
@@ -166,26 +165,10 @@ def replace_unit_data(net: Net, unit: Unit) -> None:
     if row is None:
         row = _create_poly_cost(net, element, et, first.a, first.b, first.c)
     net.poly_cost.loc[row, list(COST_TERMS)] = first.a, first.b, first.c
-    stored_format.store(
-        net.poly_cost,
-        row,
-        dict.fromkeys((stored_format.FUELS, stored_format.VALVE_E, stored_format.VALVE_F)),
-    )
-    if unit.needs_fuel_bands:
-        bands = [dict(zip(FUEL_KEYS, piece, strict=False)) for piece in unit.costs]
-        stored_format.store(net.poly_cost, row, {stored_format.FUELS: bands})
-    elif first.rippled:
-        stored_format.store(
-            net.poly_cost, row, {stored_format.VALVE_E: first.e, stored_format.VALVE_F: first.f}
-        )
+    stored_format.store(net.poly_cost, row, cost_cells(unit))
     net[et].loc[element, "min_p_mw"] = unit.min_p_mw
     net[et].loc[element, "max_p_mw"] = unit.max_p_mw
-    stored_format.store(net[et], element, {stored_format.ZONES: unit.zones})
-    initial = None if math.isnan(unit.initial_p_mw) else unit.initial_p_mw
-    set_ramp_limits(net, element, et, unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h, initial)
-    store_emissions(net, element, et, unit.emissions)
-    store_commitment(net, element, et, unit.commitment)
-    stored_format.store_offer(net[et], element, unit.reserve_offer)
+    stored_format.store(net[et], element, unit_cells(unit))
 
 
 def _require_unit(net: Net, element: Any, et: Any) -> None:

@@ -99,6 +99,22 @@ def store(table: pd.DataFrame, index: Hashable, values: Mapping[str, Any]) -> No
         table.loc[index, column] = json.dumps(value) if is_text else value
 
 
+def store_in_new_rows(
+    table: pd.DataFrame, index: Sequence[Hashable], rows: Sequence[Mapping[str, Any]]
+) -> None:
+    """As `store`, for many rows at once whose cells are still empty."""
+    columns: dict[str, dict[Hashable, Any]] = {}
+    for label, values in zip(index, rows, strict=True):
+        for column, value in values.items():
+            is_text = column in _TEXT_COLUMNS
+            if value if is_text else value is not None:
+                columns.setdefault(column, {})[label] = json.dumps(value) if is_text else value
+                columns.setdefault(VERSION, {})[label] = FORMAT_VERSION
+    for column, by_label in columns.items():
+        new = pd.Series(by_label, dtype=object if column in _TEXT_COLUMNS else float)
+        table[column] = new.combine_first(table[column]) if column in table.columns else new
+
+
 def decode(cell: Any) -> Any:
     """The content of a JSON cell; an empty list if there is none. Raises ValueError."""
     if is_absent(cell) or (isinstance(cell, str) and not cell.strip()):
