@@ -9,21 +9,23 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from ..errors import DispatchError, Finding, InputError, raise_errors
 from ..model.options import Options, unmet_demands
+from ..runtime.activity import latest, tell, tell_done, watching
 from .checkpoint import Checkpoint
+from .news_board import NewsBoard
 from .packed_outcomes import Part
+from .progress import progress_bar
 
 Task: TypeAlias = Callable[[], Part]
 Folder: TypeAlias = "str | os.PathLike[str]"
@@ -31,6 +33,9 @@ Gather: TypeAlias = Callable[[Mapping[int, Task]], list[Part]]
 Item = TypeVar("Item")
 
 _MOST_BATCHES = 256
+_POLL_S = 0.2
+
+_board_of_worker: NewsBoard
 
 
 @dataclass(frozen=True)
@@ -67,33 +72,27 @@ class Runner:
         if self.checkpoint is not None:
             saved = Checkpoint(self.checkpoint, (noun, inputs, options))
         is_shown = _is_watched() if self.progress is None else self.progress
-        with ExitStack() as stack:
-            stack.enter_context(warnings.catch_warnings())  # Threads could leave filters behind.
-            bar = (
-                stack.enter_context(tqdm(total=total, unit=noun, leave=False)) if is_shown else None
-            )
-            yield partial(self._gather, saved, bar)
+        bar = progress_bar(total, noun) if is_shown else nullcontext()
+        with warnings.catch_warnings(), bar:  # Threads could leave filters behind.
+            tell(done=0, total=total, noun=noun)
+            yield partial(self._gather, saved)
 
-    def _gather(self, saved: Checkpoint | None, bar: Any, tasks: Mapping[int, Task]) -> list[Part]:
+    def _gather(self, saved: Checkpoint | None, tasks: Mapping[int, Task]) -> list[Part]:
         parts = {number: part for number in tasks if saved and (part := saved.load(number))}
-        if bar is not None:
-            bar.update(sum(len(part["status"]) for part in parts.values()))
+        tell_done(latest().done + sum(map(_rows, parts.values())))
         pending = {number: task for number, task in tasks.items() if number not in parts}
         with closing(self._finished(pending)) as finished:
             for number, part in finished:
                 parts[number] = part
                 if saved:
                     saved.save(number, part)
-                if bar is not None:
-                    bar.update(len(part["status"]))
         return [parts[number] for number in tasks]
 
     def _finished(self, tasks: Mapping[int, Task]) -> Generator[tuple[int, Part], None, None]:
         if self.executor is not None:
-            yield from _submit(self.executor, tasks)
+            yield from _on_executor(self.executor, tasks)
         elif (workers := min(self.workers, len(tasks))) > 1:
-            with ProcessPoolExecutor(workers, initializer=_end_with_parent) as pool:
-                yield from _submit(pool, tasks)
+            yield from _in_processes(workers, tasks)
         else:
             yield from ((number, _perform(task)) for number, task in tasks.items())
 
@@ -104,18 +103,61 @@ def batches(items: Sequence[Item]) -> list[Sequence[Item]]:
     return [items[begin : begin + size] for begin in range(0, len(items), size)]
 
 
+def _rows(part: Part) -> int:
+    return len(part["status"])
+
+
 def _perform(task: Task) -> Part:
+    done_before = latest().done
     # The matrices are too small to gain from threads, whose number would also change round-off.
     with threadpool_limits(1):
-        return task()
+        part = task()
+    tell_done(done_before + _rows(part))
+    return part
 
 
-def _submit(executor: Executor, tasks: Mapping[int, Task]) -> Iterator[tuple[int, Part]]:
+def _on_executor(executor: Executor, tasks: Mapping[int, Task]) -> Iterator[tuple[int, Part]]:
+    """Nothing is heard of a task until it is finished."""
+    calls = {number: partial(_perform_unwatched, task) for number, task in tasks.items()}
+    with closing(_submit(executor, calls, meanwhile=tell)) as finished:
+        for number, part in finished:
+            tell_done(latest().done + _rows(part))
+            yield number, part
+
+
+def _perform_unwatched(task: Task) -> Part:
+    with watching(lambda _: None):  # A forked process would draw a bar of its own.
+        return _perform(task)
+
+
+def _in_processes(workers: int, tasks: Mapping[int, Task]) -> Iterator[tuple[int, Part]]:
+    board = NewsBoard(len(tasks), latest().done)
+    calls = {
+        number: partial(_perform_in_worker, place, task)
+        for place, (number, task) in enumerate(tasks.items())
+    }
+    with ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(board,)) as pool:
+        yield from _submit(pool, calls, meanwhile=board.pass_on)
+
+
+def _perform_in_worker(place: int, task: Task) -> Part:
+    with watching(partial(_board_of_worker.post, place)):
+        return _perform(task)
+
+
+def _submit(
+    executor: Executor, tasks: Mapping[int, Task], meanwhile: Callable[[], None]
+) -> Generator[tuple[int, Part], None, None]:
     futures = {}
     try:
         for number, task in tasks.items():
-            futures[executor.submit(_perform, task)] = number
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
+            futures[executor.submit(task)] = number
+        pending = set(futures)
+        while pending:
+            ready, pending = wait(pending, _POLL_S, FIRST_COMPLETED)
+            meanwhile()
+            for future in sorted(ready, key=futures.__getitem__):
+                yield futures[future], future.result()
     except Exception as error:
         if cause := _why_work_was_lost(error):
             raise DispatchError(cause) from error
@@ -141,6 +183,12 @@ def _why_work_was_lost(error: Exception) -> str | None:
     if isinstance(error, CancelledError):
         return "The executor cancelled a task. It may have been shut down, or lost its cluster."
     return None
+
+
+def _start_worker(board: NewsBoard) -> None:
+    global _board_of_worker
+    _board_of_worker = board
+    _end_with_parent()
 
 
 def _end_with_parent() -> None:

@@ -12,6 +12,7 @@ from ..model.fleet.units import build_curves, signs
 from ..model.monitor import Monitor
 from ..model.options import Options
 from ..runner.outcomes import Outcome, failure
+from ..runtime.activity import activity
 from ..solvers.horizon.countdown import Countdown
 from .carry_over import Range, State, key_of, unit_within
 from .planner import WindowPlan
@@ -32,6 +33,7 @@ class Follower:
         self._stepper, self._plan, self._kept, self._countdown = stepper, plan, kept, countdown
         self.is_on_plan = True
 
+    @activity("validating")
     def realise(self, step: int, state: State) -> Outcome:
         """The planned dispatch if the load flow confirms it, else the best that keeps to it."""
         plan = self._plan

@@ -31,6 +31,7 @@ from ..runner.inputs import portable, study_options
 from ..runner.packed_outcomes import (
     Part,
 )
+from ..runner.progress import telling
 from ..runner.workers import Folder, Gather, Runner
 from .carry_over import State, checked_step, has_ramps, read_storages
 from .stepper import dispatch_steps
@@ -111,6 +112,7 @@ def _solve(study: Study, runner: Runner) -> ScheduleResult:
     is_coupled = _is_coupled(study)
     inputs = (net, profiles, start.step_h, start.storages, sizes)
     with runner.start(inputs, options, len(profiles), "step") as gather:
+        study = study._replace(options=telling(options, start.step_h if is_coupled else 1.0))
         parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
     return build_result(study, parts)
 

@@ -40,6 +40,7 @@ from ..runner.outcomes import (
     with_certificate,
 )
 from ..runner.packed_outcomes import Part, pack
+from ..runtime.activity import counted
 from ..solvers.sqp.pricing import market_multipliers
 from .carry_over import Range, key_of, write_ranges
 from .step_outcome import StepModel, confirmed_outcome
@@ -227,7 +228,7 @@ def _net_at(net: Net, profiles: Profiles, step: int) -> Net:
 def dispatch_steps(net: Net, profiles: Profiles, options: Options) -> Part:
     """Steps that nothing ties together."""
     stepper = Stepper(net, profiles, options)
-    return pack([stepper.dispatch(step) for step in range(len(profiles))], len(net.bus))
+    return pack([stepper.dispatch(step) for step in counted(range(len(profiles)))], len(net.bus))
 
 
 def _changes_units(series: Series, unit_tables: set[str]) -> bool:

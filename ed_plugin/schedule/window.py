@@ -19,6 +19,7 @@ from ..model.fleet.units import Unit
 from ..model.options import Options
 from ..runner.outcomes import Outcome
 from ..runner.packed_outcomes import Part, pack
+from ..runtime.activity import counted
 from ..solvers.horizon.countdown import Countdown
 from .carry_over import State, key_of
 from .follower import Follower
@@ -63,7 +64,7 @@ def dispatch_window(
             stepper, plan = planned(holds_loads=True)
     follower = Follower(stepper, plan, position.kept, countdown)
     outcomes = []
-    for step in range(position.kept):
+    for step in counted(range(position.kept)):
         outcomes.append(follower.realise(step, state))
         p_mw = outcomes[-1].p_mw
         state = state.after(p_mw) if p_mw else state.after_failure(plan.units_at(step))

@@ -19,6 +19,7 @@ from ...powerflow.dc import DcEquations
 from ...powerflow.kron import KronEquations, KronNetwork
 from ...powerflow.matrices import AcMatrices, DcMatrices, Layout, Slacks
 from ...powerflow.network import GridNetwork
+from ...runtime.activity import activity
 from ..constraints.kind import ConstraintKind, RecycledFlow, SolvedGrid
 from ..constraints.registry import KINDS
 from ..data.columns import BRANCH_TABLES, Net, by_table, controllable, flags, numbers, of_units
@@ -83,6 +84,7 @@ class Workspace:
         """A workspace with the same units, on a new copy of the net that this one was made of."""
         return Workspace(net, self.options, self.reading)
 
+    @activity("load flow")
     def run_load_flow(self) -> bool:
         """Run the load flow that `losses` asks for, and return whether it converged."""
         self.has_run = True

@@ -19,6 +19,7 @@ from ....powerflow.outages.ac_loading import AcOutageLoading
 from ....powerflow.outages.dc import DcOutageLoading, DcOutages
 from ....powerflow.outages.loading import OutageLoading, Pairs
 from ....powerflow.outages.outage import Outage
+from ....runtime.activity import activity
 from ...constraints.kind import SolvedGrid, WorstBranches
 from ...data.outage_list import listed_outages
 from .. import internals
@@ -88,12 +89,14 @@ class OutageStudy:
             loading.tie(flows.equations.start.p, flows.equations.start.voltage, measured)
         return loading
 
+    @activity("screening outages")
     def screen(self, p: Floats, voltage: Complexes) -> PairUses:
         """The noteworthy pairs in a power flow of the last load flow's equations, roughly."""
         blocks = self._blocks(np.arange(self._count))
         screened = ((own, self._flows.screen(p, voltage, self._outages(own))) for own in blocks)
         return self._summary(screened).noteworthy
 
+    @activity("checking outages")
     def check(self) -> Check:
         """What pandapower's solver finds after every outage, at the last load flow's setpoints."""
         self._check = self._check or self._summary(self._load_flows())
