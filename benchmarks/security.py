@@ -38,14 +38,18 @@ def contingency_analysis(net: Any, result: ed.DispatchResult) -> tuple[str, floa
 
 
 def in_pypsa(net: Any, result: ed.DispatchResult, percent: float) -> tuple[str, float]:
-    """PyPSA has one limit for a branch, so that is the limit after an outage. Costs are linear."""
+    """PyPSA has one limit for a branch, so bounds on the flows hold the intact grid to 100%.
+
+    The case's costs are linear, and its impedances have no limit.
+    """
     import pypsa
 
     grid, branches = pypsa.Network(), net["_ppc"]["branch"].real
     grid.add("Bus", [str(bus) for bus in range(len(net.bus))])
     grid.add("Load", grid.buses.index, bus=grid.buses.index, p_set=net["_ppc"]["bus"][:, 2])
     ratings = [np.sqrt(3) * net.line.max_i_ka * net.bus.vn_kv[net.line.from_bus].to_numpy()]
-    s_nom = np.concatenate([*ratings, net.trafo.sn_mva, net.impedance.sn_mva]) * percent / 100
+    rated_mw = np.concatenate([*ratings, net.trafo.sn_mva, np.full(len(net.impedance), 1e5)])
+    s_nom = rated_mw * percent / 100
     ends = {f"bus{end}": branches[:, end].astype(int).astype(str) for end in range(2)}
     labels = [f"{row.et} {row.element}" for row in result.branches.itertuples()]
     grid.add("Line", labels, x=branches[:, 3] * branches[:, 8] / 100, s_nom=s_nom, **ends)
@@ -58,8 +62,14 @@ def in_pypsa(net: Any, result: ed.DispatchResult, percent: float) -> tuple[str, 
             )
     outages = [f"{et} {k}" for et, case in outages_of(result).items() for k in case["index"]]
 
+    def limit_intact_flows(fresh: Any, snapshots: Any) -> None:
+        flows = fresh.model.variables["Line-s"]
+        flows.upper.values[:], flows.lower.values[:] = rated_mw, -rated_mw
+
     def optimise(fresh: Any) -> float:
-        fresh.optimize.optimize_security_constrained(branch_outages=outages, log_to_console=False)
+        fresh.optimize.optimize_security_constrained(
+            branch_outages=outages, extra_functionality=limit_intact_flows, log_to_console=False
+        )
         return float(fresh.objective)
 
     optimise(grid.copy())  # Its first call loads modules.

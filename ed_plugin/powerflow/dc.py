@@ -30,9 +30,14 @@ class DcEquations(FlowEquations):
         count = self.bus_count
         self._has_free_angle = (self.places[:count] >= 0).astype(float)
         bus, reference, share = slacks.spread
-        by_angles = matrices.susceptance @ sparse.diags(self._has_free_angle)
-        by_imbalances = sparse.csc_matrix((share, (bus, reference)), (count, count))
-        self._jacobian = factorise(sparse.csc_matrix(by_angles - by_imbalances))
+        by_angles = matrices.susceptance.tocoo()
+        is_free = self.places[by_angles.col] >= 0
+        values = np.append(by_angles.data[is_free], -share)
+        places = (
+            np.append(by_angles.row[is_free], bus),
+            np.append(by_angles.col[is_free], reference),
+        )
+        self._jacobian = factorise(sparse.csc_matrix((values, places), (count, count)))
         self.start = FlowState(p, np.ones(count, complex), np.zeros(count))
 
     def solve(self, p: Floats, near: FlowState) -> FlowState:

@@ -12,7 +12,7 @@ from ...grid.data.columns import Net, name_of
 from ...model.arrays import Floats
 
 if TYPE_CHECKING:  # It loads pandapower, which a unit table does without.
-    from ..grid.loadflow.outages.study import OutageStudy
+    from ...grid.loadflow.outages.study import OutageStudy
 
 _TYPES = {
     **{"et": object, "element": np.int64, "name": object, "status": object, "p_mw": float},

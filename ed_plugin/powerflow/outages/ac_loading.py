@@ -32,6 +32,8 @@ class AcOutageLoading(OutageLoading):
         self._branches = AcBranchLoading(watched, flows.layout, flows.matrices)
         self._places = [np.flatnonzero(self.state == k) for k in range(len(pairs.outages))]
         self._last: tuple[FlowState, Complexes] | None = None
+        # Each outage's equations and flow in that last state. They keep their factors.
+        self._after: dict[int, tuple[AcEquations, FlowState]] = {}
 
     def own_loadings(self, p: Floats, voltage: Complexes) -> Complexes:
         _, voltages = self._solved(p, voltage)
@@ -61,6 +63,7 @@ class AcOutageLoading(OutageLoading):
             before = self._flows.equations.state_at(p, voltage)
             start = self._last and self._last[1] * (voltage / self._last[0].voltage)
             self._last = before, self._flows.solve(before, self.pairs.outages, start)[0]
+            self._after = {}
         return self._last
 
     def _sensitivities(
@@ -73,8 +76,10 @@ class AcOutageLoading(OutageLoading):
         states = self.state[rows.inequalities]
         for k in np.unique(states).tolist():
             outage, own = self.pairs.outages[k], np.flatnonzero(states == k)
-            equations = self._flows.equations_after(before, outage)
-            after = equations.state_at(p, voltages[k])
+            if k not in self._after:
+                equations = self._flows.equations_after(before, outage)
+                self._after[k] = equations, equations.state_at(p, voltages[k])
+            equations, after = self._after[k]
             adjoints = self._adjoints(equations, after, WorkingSet(*(c[own] for c in rows)))
             by_infeed[own] = equations.by_bus(adjoints).T
             of_units = equations.per_output(after, adjoints)

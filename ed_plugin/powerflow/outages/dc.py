@@ -14,6 +14,7 @@ Source: MATPOWER User's Manual, "Linear Shift Factors".
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,15 @@ from ..limits.branch_loading import BranchEnds
 from ..matrices import DcMatrices, Layout
 from .loading import OutageLoading, Pairs
 from .outage import Outage, fullest_by_limit
+
+
+class Factors(NamedTuple):
+    """How each branch's flow follows what is lost, in a column for each lost branch or infeed."""
+
+    matrix: Floats
+    # For each column: its outage, and its branch, or −1 for an infeed.
+    outage: Ints
+    branch: Ints
 
 
 class DcOutages:
@@ -43,49 +53,41 @@ class DcOutages:
 
     def uses(self, flows_mw: Floats) -> Floats:
         """|L| of each limit, for flows with a column for each outage."""
-        return fullest_by_limit(
-            self.ends, np.abs(flows_mw[self.ends.position]) / self.full_mw[:, None]
-        )
+        sizes = np.abs(flows_mw[self.ends.position]) / self.full_mw[:, None]
+        return fullest_by_limit(self.ends, sizes)
 
     def screen(self, p: Floats, voltage: Complexes, outages: Sequence[Outage]) -> Floats:
         """The `uses` after each of these outages."""
         before = self.flows_mw(voltage)
-        changes = [
-            factors @ _lost_mw(outage, p, before)
-            for outage, factors in zip(outages, self.factors(outages))
-        ]
+        matrix, outage, branch = self.factors(outages)
+        lost_mw = np.append(before, 0.0)[branch]
+        lost_mw[branch < 0] = [outages[k].lost_mva(p).real for k in outage[branch < 0]]
+        entries = lost_mw, (outage, np.arange(len(outage)))
+        changes = sparse.csr_matrix(entries, (len(outages), len(outage))) @ matrix.T
         return self.uses((before + changes).T)
 
-    def factors(self, outages: Sequence[Outage]) -> list[Floats]:
-        """For each outage, how each branch's flow follows each of the powers of `_lost_mw`."""
-        layout, count = self.layout, self.equations.bus_count
-        widths = [len(outage.branches) + (outage.bus >= 0) for outage in outages]
-        firsts = np.cumsum([0, *widths])
-        injections = np.zeros((count, firsts[-1]), order="F")
-        for outage, first in zip(outages, firsts):
-            for column, branch in enumerate(outage.branches, first):
-                injections[layout.from_bus[branch], column] += 1.0
-                injections[layout.to_bus[branch], column] -= 1.0
-            if outage.bus >= 0:
-                injections[outage.bus, first] = -1.0
+    def factors(self, outages: Sequence[Outage]) -> Factors:
+        lost = [one.branches.tolist() if one.bus < 0 else [-1] for one in outages]
+        widths = np.array([len(own) for own in lost], int)
+        outage = np.repeat(np.arange(len(outages)), widths)
+        branch = np.array([k for own in lost for k in own], int)
+        matrix = self._transfers(branch, np.array([one.bus for one in outages], int)[outage])
+        alone = np.flatnonzero((branch >= 0) & (widths[outage] == 1))
+        matrix[:, alone] /= 1 - matrix[branch[alone], alone]
+        for k in np.flatnonzero(widths > 1).tolist():
+            own = matrix[:, outage == k]
+            matrix[:, outage == k] = own @ np.linalg.inv(np.eye(widths[k]) - own[lost[k]])
+        return Factors(matrix, outage, branch)
+
+    def _transfers(self, branch: Ints, bus: Ints) -> Floats:
+        """H for each `branch`; or where that is −1, the flows from one MW less at the `bus`."""
+        columns, is_branch = np.arange(len(branch)), branch >= 0
+        injections = np.zeros((self.equations.bus_count, len(branch)), order="F")
+        injections[self.layout.from_bus[branch], columns] = is_branch
+        injections[np.where(is_branch, self.layout.to_bus[branch], bus), columns] -= 1.0
         angles = self.equations.jacobian(self.equations.start).factors.solve(injections)
         angles[self.equations.slacks.references] = 0.0
-        transfers = np.split(self.matrices.flow_per_angle @ angles, firsts[1:-1], axis=1)
-        return [_after(own, outage.branches) for outage, own in zip(outages, transfers)]
-
-
-def _lost_mw(outage: Outage, p: Floats, flows_mw: Floats) -> Floats:
-    if outage.bus >= 0:
-        return np.array([outage.lost_mva(p).real])
-    return flows_mw[outage.branches]
-
-
-def _after(transfers: Floats, lost: Ints) -> Floats:
-    if len(lost) == 1:
-        return transfers / (1 - transfers[lost[0], 0])
-    return (
-        transfers @ np.linalg.inv(np.eye(len(lost)) - transfers[lost]) if len(lost) else transfers
-    )
+        return self.matrices.flow_per_angle @ angles
 
 
 class DcOutageLoading(OutageLoading):
@@ -93,20 +95,26 @@ class DcOutageLoading(OutageLoading):
 
     def __init__(self, flows: DcOutages, pairs: Pairs) -> None:
         super().__init__(flows.ends, pairs)
-        self._flows, branch = flows, flows.ends.position[self.end]
-        by_flow = sparse.lil_matrix((len(branch), len(flows.matrices.flow_mw)))
-        by_flow[np.arange(len(branch)), branch] = 1.0
-        self._by_output = np.zeros((len(branch), len(flows.equations.unit_buses)))
-        self._fixed_mw = np.zeros(len(branch))
-        for k, (outage, factors) in enumerate(zip(pairs.outages, flows.factors(pairs.outages))):
-            own = np.flatnonzero(self.state == k)
-            if outage.bus < 0:
-                by_flow[np.ix_(own, outage.branches)] = factors[branch[own]]
-                continue
-            self._fixed_mw[own] = factors[branch[own], 0] * outage.fixed_mva.real
-            if outage.unit >= 0:
-                self._by_output[own, outage.unit] = factors[branch[own], 0]
-        self._by_flow = by_flow.tocsr()
+        self._flows, watched = flows, flows.ends.position[self.end]
+        matrix, outage, lost = flows.factors(pairs.outages)
+        rows, columns = np.nonzero(self.state[:, None] == outage)
+        factors, is_branch = matrix[watched[rows], columns], lost[columns] >= 0
+
+        # A watched branch keeps its own flow, and takes its part of each lost branch's.
+        values = np.append(np.ones(len(watched)), factors[is_branch])
+        places = (
+            np.append(np.arange(len(watched)), rows[is_branch]),
+            np.append(watched, lost[columns[is_branch]]),
+        )
+        self._by_flow = sparse.csr_matrix((values, places), (len(watched), len(matrix)))
+
+        self._by_output = np.zeros((len(watched), len(flows.equations.unit_buses)))
+        self._fixed_mw = np.zeros(len(watched))
+        for row, factor in zip(rows[~is_branch], factors[~is_branch], strict=True):
+            infeed = pairs.outages[self.state[row]]
+            self._fixed_mw[row] = factor * infeed.fixed_mva.real
+            if infeed.unit >= 0:
+                self._by_output[row, infeed.unit] = factor
 
     def own_loadings(self, p: Floats, voltage: Complexes) -> Complexes:
         after_mw = self._by_flow @ self._flows.flows_mw(voltage) + self._by_output @ p

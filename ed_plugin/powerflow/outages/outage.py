@@ -55,8 +55,9 @@ def grids_without(
 def fullest_by_limit(ends: BranchEnds, sizes: Floats) -> Floats:
     """From |L| with a row for each end, that of each limit's fuller end; 0 if it has none."""
     fullest = np.zeros((ends.limit_count, sizes.shape[1]))
-    order = np.argsort(ends.limit, kind="stable")
-    limits, firsts = np.unique(ends.limit[order], return_index=True)
-    if len(limits):
-        fullest[limits] = np.maximum.reduceat(sizes[order], firsts)
+    left = np.arange(len(ends.limit))
+    while len(left):  # Each pass takes one more end of every limit.
+        limits, firsts = np.unique(ends.limit[left], return_index=True)
+        fullest[limits] = np.maximum(fullest[limits], sizes[left[firsts]])
+        left = np.delete(left, firsts)
     return fullest

@@ -32,6 +32,8 @@ from .watchlist import PairUses, Watchlist
 _BUSES_IN_A_BLOCK = 100_000
 # A pair that uses less of its limit than this is not recorded.
 _NOTEWORTHY = 0.8
+# Outputs that differ by less than this part need no screening of their own.
+_SAME_OUTPUTS = 1e-9
 
 
 class LoadFlow(NamedTuple):
@@ -68,6 +70,7 @@ class OutageStudy:
         self._load_flow = load_flow
         self._known_flows: AcOutages | DcOutages | None = None
         self._check: Check | None = None
+        self._last_screening: tuple[Floats, PairUses] | None = None
 
     def constraint(self) -> Constraint:
         """The watched pairs, tied to the last check if there is one."""
@@ -75,10 +78,8 @@ class OutageStudy:
             nothing = sparse.csr_matrix((self._count, len(self._load_flow.grid.units)))
             return LinearConstraint(nothing, np.full(self._count, np.nan), 1.0)
         outage, branch = np.divmod(watched, self.watchlist.branch_count)
-        pairs, flows = (
-            Pairs(outage, branch, self._count, self._outages(np.unique(outage))),
-            self._flows,
-        )
+        pairs = Pairs(outage, branch, self._count, self._outages(np.unique(outage)))
+        flows = self._flows
         loading: OutageLoading = (
             AcOutageLoading(flows, pairs)
             if isinstance(flows, AcOutages)
@@ -92,9 +93,14 @@ class OutageStudy:
     @activity("screening outages")
     def screen(self, p: Floats, voltage: Complexes) -> PairUses:
         """The noteworthy pairs in a power flow of the last load flow's equations, roughly."""
+        if self._last_screening is not None:
+            last_p, found = self._last_screening
+            if np.abs(p - last_p).max() <= _SAME_OUTPUTS * np.abs(p).max():
+                return found
         blocks = self._blocks(np.arange(self._count))
         screened = ((own, self._flows.screen(p, voltage, self._outages(own))) for own in blocks)
-        return self._summary(screened).noteworthy
+        self._last_screening = p, self._summary(screened).noteworthy
+        return self._last_screening[1]
 
     @activity("checking outages")
     def check(self) -> Check:

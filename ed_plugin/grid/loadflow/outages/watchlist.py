@@ -43,6 +43,7 @@ class Watchlist:
         self.set_aside: set[int] = set()
         # Those that were set aside for a conflict with others, which may since have gone too.
         self._doubtful: list[int] = []
+        self._last_to_go_alone: list[int] = []
         self.on_trial: int | None = None
         # Whether it is proved that no dispatch secures them all.
         self.is_proved_insecure = False
@@ -76,8 +77,13 @@ class Watchlist:
 
     def give_up(self, outages: Sequence[int], is_final: bool = False) -> None:
         self.set_aside.update(outages)
-        if not is_final and self.on_trial is None:
-            self._doubtful += outages
+        if self.on_trial is None:
+            # One that goes alone has just failed its trial, unless others go after it.
+            self._doubtful += self._last_to_go_alone
+            is_alone = len(outages) == 1 and not is_final
+            self._last_to_go_alone = [*outages] if is_alone else []
+            if not (is_alone or is_final):
+                self._doubtful += outages
         self.on_trial = None
 
     def try_again(self) -> bool:
@@ -89,4 +95,4 @@ class Watchlist:
     def end_trials(self) -> None:
         if self.on_trial is not None:
             self.give_up([self.on_trial])
-        self._doubtful = []
+        self._doubtful, self._last_to_go_alone = [], []
