@@ -56,7 +56,7 @@ def test_every_case_is_a_net_that_runpp_solves(name):
 
 
 def test_cases_are_listed_by_family_and_size():
-    assert len(ed.list_cases()) == 13
+    assert len(ed.list_cases()) == 14
     assert ed.list_cases()[-3:] == ["valve3", "valve13", "valve40"]
 
 

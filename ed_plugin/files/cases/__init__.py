@@ -1,1 +1,1 @@
-"""The bundled test systems, from the data in `networks/`."""
+"""Whole cases: the bundled ones from `networks/`, and those that two tables describe."""

@@ -5,57 +5,28 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-import pandapower as pp
 import pandapower.networks
+import pandas as pd
 
 from ...grid.data.create import (
-    create_fuel_cost,
     create_prohibited_zone,
     create_valve_point_cost,
     set_loss_coefficients,
-    set_ramp_limits,
 )
-from ...model.fleet.checks import COST_TERMS
-from .catalogue import BundledCase, Entry
+from ...grid.data.rules.reserves import create_reserve
+from ..one_bus import RESERVE_NAME, one_bus_net
+from ..units.to_units import units_from_table
+from .catalogue import BundledCase
 
 
-def single_bus_net(case: BundledCase, demand_mw: float) -> Any:
-    """All units and the load on one bus, with setpoints that load every unit's range alike."""
-    net = pp.create_empty_network(name=case.name)
-    bus = pp.create_bus(net, vn_kv=380.0, name="system")
-    pp.create_load(net, bus, p_mw=demand_mw, name="demand")
-    lower, upper = np.array([(u["min_p_mw"], u["max_p_mw"]) for u in case.units], dtype=float).T
-    share = np.clip((demand_mw - lower.sum()) / (upper - lower).sum(), 0, 1)
-    gens = pp.create_gens(
-        net,
-        [bus] * len(case.units),
-        p_mw=lower + share * (upper - lower),
-        min_p_mw=lower,
-        max_p_mw=upper,
-        name=case.unit_names,
-        controllable=True,
-    ).tolist()
-    net.gen.loc[gens[0], "slack"] = True
-    for gen, unit in zip(gens, case.units, strict=True):
-        _describe_unit(net, gen, unit)
+def single_bus_net(case: BundledCase, table: pd.DataFrame, demand_mw: float) -> Any:
+    """The units of the case's `table` on one bus, with its loss coefficients and its reserve."""
+    net = one_bus_net(case.name, units_from_table(table), demand_mw)
     if case.kron is not None:
-        set_loss_coefficients(net, [("gen", gen) for gen in gens], *case.kron)
+        set_loss_coefficients(net, [("gen", gen) for gen in net.gen.index.tolist()], *case.kron)
+    if case.reserve_percent:
+        create_reserve(net, RESERVE_NAME, case.reserve_mw(demand_mw))
     return net
-
-
-def _describe_unit(net: Any, gen: int, unit: Entry) -> None:
-    if "cp0_eur" in unit:
-        pp.create_poly_cost(net, gen, "gen", check=False, **{key: unit[key] for key in COST_TERMS})
-    if "e_eur" in unit:
-        create_valve_point_cost(net, gen, "gen", unit["e_eur"], unit["f_per_mw"])
-    for fuel in unit.get("fuels", ()):
-        create_fuel_cost(net, gen, "gen", **fuel)
-    for from_p_mw, to_p_mw in unit.get("prohibited_zones_mw", ()):
-        create_prohibited_zone(net, gen, "gen", from_p_mw, to_p_mw)
-    if "ramp_up_mw_per_h" in unit:
-        up, down = unit["ramp_up_mw_per_h"], unit["ramp_down_mw_per_h"]
-        set_ramp_limits(net, gen, "gen", up, down, unit.get("initial_p_mw"))
 
 
 def synthetic_grid(case: BundledCase, demand_mw: float) -> Any:

@@ -35,6 +35,7 @@ class BundledCase:
     units: list[Entry] = field(default_factory=list)
     loss_coefficients: Entry | None = None
     hourly_demand_mw: list[float] = field(default_factory=list)
+    reserve_percent: float = 0.0
     optima: list[Entry] = field(default_factory=list)
     published: list[Entry] = field(default_factory=list)
     grid: str | None = None
@@ -44,6 +45,9 @@ class BundledCase:
     @property
     def unit_names(self) -> list[str]:
         return [f"unit {number}" for number in range(1, len(self.units) + 1)]
+
+    def reserve_mw(self, demand_mw: float) -> float:
+        return demand_mw * self.reserve_percent / 100
 
     @property
     def kron(self) -> LossCoefficients | None:

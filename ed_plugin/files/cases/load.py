@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 # Spelt out, as `--help` loads this module and `COST_TERMS` would bring NumPy with it.
 _COLUMNS = ["min_p_mw", "max_p_mw", "cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]
-_TEXT_COLUMNS = ("prohibited_zones_mw", "fuels")
 
 
 def load_case(name: str, demand_mw: float | None = None) -> Any:
@@ -34,7 +33,9 @@ def load_case(name: str, demand_mw: float | None = None) -> Any:
         raise InputError(f"demand_mw must be a positive number, not {demand_mw!r}")
     from .build_net import single_bus_net, synthetic_grid
 
-    return (synthetic_grid if case.grid else single_bus_net)(case, float(demand_mw))
+    if case.grid:
+        return synthetic_grid(case, float(demand_mw))
+    return single_bus_net(case, load_units(name), float(demand_mw))
 
 
 def load_units(name: str) -> pd.DataFrame:
@@ -47,18 +48,25 @@ def load_units(name: str) -> pd.DataFrame:
     rows = [
         {"name": unit_name}
         | dict.fromkeys(_COLUMNS, float("nan"))
-        | {key: json.dumps(x) if key in _TEXT_COLUMNS else float(x) for key, x in unit.items()}
+        | {key: json.dumps(x) if isinstance(x, list) else float(x) for key, x in unit.items()}
         for unit_name, unit in zip(case.unit_names, case.units, strict=True)
     ]
     return pd.DataFrame(rows)
 
 
 def load_profiles(name: str) -> dict[tuple[str, str], pd.DataFrame]:
-    """The load curve of a case: `{("load", "p_mw"): table}`, with a row for each hour."""
+    """The load curve of a case: `{("load", "p_mw"): table}`, with a row for each hour.
+
+    A case that asks for a reserve has `("reserve", "p_mw")` too.
+    """
     case = read_case(name)
     if not case.hourly_demand_mw:
-        others = ", ".join(other for other in list_cases() if read_case(other).hourly_demand_mw)
+        cases = sorted(map(read_case, list_cases()), key=lambda other: other.reserve_percent)
+        others = ", ".join(other.name for other in cases if other.hourly_demand_mw)
         raise InputError(f"{name} has no load curve; the cases with one are {others}")
     import pandas as pd
 
-    return {("load", "p_mw"): pd.DataFrame({0: case.hourly_demand_mw}, dtype=float)}
+    curves = {("load", "p_mw"): case.hourly_demand_mw}
+    if case.reserve_percent:
+        curves["reserve", "p_mw"] = [*map(case.reserve_mw, case.hourly_demand_mw)]
+    return {key: pd.DataFrame({0: curve}, dtype=float) for key, curve in curves.items()}

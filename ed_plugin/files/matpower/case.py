@@ -55,6 +55,11 @@ class MatpowerCase:
         """A further field as a matrix of numbers, which has no rows if the file lacks it."""
         return _matrix(field, self.fields.get(field, []), least_columns)
 
+    @property
+    def is_dispatchable_load(self) -> Any:
+        """For each row of `gen`."""
+        return (self.gen[:, PMIN] < 0) & (self.gen[:, PMAX] == 0)
+
     def bus_rows(self, numbers: Floats) -> Any:
         """The rows of `bus` that have these bus numbers."""
         order = np.argsort(self.bus[:, BUS_I])

@@ -17,6 +17,7 @@ from ...grid.data.columns import TWO_ENDED_TABLES, Net
 from ...grid.data.stored_format import CHARGING, store
 from . import case as m
 from .case import Elements, MatpowerCase
+from .commitment import add_commitment
 from .costs import add_costs
 from .extensions.registry import Extension, add_extensions
 from .left_out import left_out
@@ -36,6 +37,7 @@ def net_from_case(case: MatpowerCase, extensions: Sequence[Extension] = ()) -> N
     net.ext_grid["controllable"] = True  # MATPOWER does not pin the slack's voltage.
     units = dict(zip(order.tolist(), _keys(lookups["gen"]), strict=True))
     add_costs(net, case, units)
+    add_commitment(net, case, units)
     differences = [
         *_differences(case, net),
         *add_extensions(net, case, Elements(units, _keys(lookups["branch"])), extensions),
@@ -175,5 +177,5 @@ def _differences(case: MatpowerCase, net: Net) -> Iterator[str]:
         yield f"only the first unit at a bus holds its voltage, and the others ({names}) are sgens"
     if case.gen.shape[1] > m.PC2 and (case.gen[:, m.PC1] != case.gen[:, m.PC2]).any():
         yield "capability curves are left out"
-    if ((case.gen[:, m.PMIN] < 0) & (case.gen[:, m.PMAX] == 0)).any():
+    if case.is_dispatchable_load.any():
         yield "dispatchable loads do not keep their power factor"

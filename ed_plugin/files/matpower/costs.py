@@ -31,8 +31,6 @@ def add_costs(net: Net, case: MatpowerCase, units: Mapping[int, Key]) -> None:
     for row, (et, element) in units.items():
         if active[row, m.MODEL] == _PIECEWISE:
             _add_piecewise(net, et, element, active[row], case.gen[row])
-    if active[:, [m.STARTUP, m.SHUTDOWN]].any():
-        warn("Start-up and shut-down costs are left out: a dispatch switches no unit on or off.")
     if (reactive[:, m.MODEL] == _PIECEWISE).any():
         warn("Piecewise-linear costs of reactive power are left out.")
 

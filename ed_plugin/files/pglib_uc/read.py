@@ -14,7 +14,7 @@ from ...grid.data.columns import Net, names
 from ...grid.data.rules.reserves import RESERVES, create_reserve
 from ...model.curves import Piece
 from ...model.fleet.units import Unit
-from ..cases.one_bus import RESERVE_NAME, one_bus_net
+from ..one_bus import RESERVE_NAME, one_bus_net
 from .fields import RENEWABLE, THERMAL, Fields
 from .thermal import thermal_unit, without_round_off
 

@@ -23,6 +23,13 @@ _TABLE_AND_INDEX = re.compile(rf"({'|'.join(_TABLES).replace('_', ' ')}) ?(\d+)"
 _TOTAL = re.compile(
     r"((total|system|actual|forecast) ?)*(demand|load|last)( (total|actual|forecast))?( p)?( mw)?"
 )
+_ANY_DEMAND = re.compile(
+    r"demand|\b(net|sys|system)?loads?\b|consumption|last\b|verbrauch|bedarf"
+    r"|^(p ?[dl]?|d|mw|power|value|leistung)( t)?( mw)?$"
+)
+_NO_DEMAND = re.compile(
+    r"reactive|\b(q|[km]var|m(in|ax)(imum)?)\b|price|cost|reserve|factor|error|shed|response|peak"
+)
 _SUM = re.compile(r"(total|sum|summe|gesamt)( p)?( mw)?")
 _ONE_HOUR = re.compile(r"(he|hour|hr|h|hour ending) ?\d\d?")
 _QUANTITIES = {
@@ -34,7 +41,6 @@ _QUANTITIES = {
     **dict.fromkeys(("min p mw", "min p", "pmin"), "min_p_mw"),
     "price": "cp1_eur_per_mw",
 }
-EXAMPLES = "demand_mw, load 3 p_mw, sgen 0 max_p_mw, ext_grid 0 price or line 2 in_service"
 
 
 class Target(NamedTuple):
@@ -57,8 +63,10 @@ def is_time(heading: str) -> bool:
 class Headings:
     """Reads headings such as `load 3 p_mw` or `Wind farm max_p_mw`, in any case and punctuation."""
 
+    examples = "demand_mw, load 3 p_mw, sgen 0 max_p_mw, ext_grid 0 price or line 2 in_service"
+
     def __init__(self, net: Net) -> None:
-        self._net = net
+        self.net = net
         self._is_dispatched: dict[str, Any] = {}
         self._elements: dict[str, list[tuple[str, int]]] = {}
         for table in filter(net.__contains__, _TABLES):
@@ -88,8 +96,8 @@ class Headings:
             raise CellError("is one hour of a day; give every step a row of its own")
         if target is None:
             raise CellError(
-                f"names nothing in the net; write it like {EXAMPLES}, or leave it out with the "
-                "option ignore_columns"
+                f"names nothing in the net; write it like {self.examples}, or leave it out with "
+                "the option ignore_columns"
             )
         return self._cost_row(target) if target.column in COST_TERMS else target
 
@@ -134,28 +142,42 @@ class Headings:
         return table, int(found[2])
 
     def _has(self, table: str, element: int) -> bool:
-        return table in self._net and element in self._net[table].index
+        return table in self.net and element in self.net[table].index
 
     def _usual_column(self, table: str, element: int) -> str:
         if table == "reserve":
             return "p_mw"
         if table not in ("load", "sgen", "gen", "storage"):
             raise CellError(f"does not say which quantity of {table} {element} it gives")
-        row = self._net[table].index.get_loc(element)
+        row = self.net[table].index.get_loc(element)
         if table not in self._is_dispatched:
-            self._is_dispatched[table] = controllable(self._net, table)
+            self._is_dispatched[table] = controllable(self.net, table)
         return "max_p_mw" if self._is_dispatched[table][row] else "p_mw"
 
     def _cost_row(self, target: Target) -> Target:
         if target.table == "poly_cost":
             return target
-        costs = self._net.poly_cost
+        costs = self.net.poly_cost
         rows = costs.index[(costs["et"] == target.table) & (costs["element"] == target.element)]
         if not len(rows):
             raise CellError(
                 f"{target.table} {target.element} has no row in poly_cost to take a price"
             )
         return target._replace(table="poly_cost", element=int(rows[0]))
+
+
+class OneBusHeadings(Headings):
+    """With a single load, whatever sounds like a demand and names nothing else is its profile."""
+
+    examples = "demand_mw, reserve_mw, or a unit's name and max_p_mw"
+
+    def _split(self, heading: str) -> Target | None:
+        if target := super()._split(heading):
+            return target
+        for text, unit in splits(heading):
+            if _ANY_DEMAND.search(words := _words(text)) and not _NO_DEMAND.search(words):
+                return _with_unit(Target("load", None, "p_mw"), unit)
+        return None
 
 
 def _spellings(table: str, name: str, is_alone: bool) -> set[str]:

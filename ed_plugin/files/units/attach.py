@@ -17,11 +17,13 @@ from ...grid.data.columns import Net, cells, is_absent, names, require_net
 from ...grid.data.create import create_valve_point_cost, replace_unit_data
 from ...grid.data.stored_format import Key
 from ...model.fleet.checks import COST_TERMS, FUEL_KEYS, OFFER_COLUMNS
+from ...model.fleet.commitment import Commitment
 from ...model.fleet.units import UNIT_TABLES, Unit
 from ..decoding import FilePath
 from ..sheets.read import tidy
-from .headings.vocabulary import COLUMNS, ZONES
+from .headings.vocabulary import COLUMNS, START_UP, ZONES
 from .read import as_unit_table
+from .text_cells import start_up_cell
 from .to_units import units_from_table
 
 _COST_TABLES = ("poly_cost", "pwl_cost")
@@ -32,7 +34,8 @@ def attach_units(net: Net, table: pd.DataFrame | FilePath) -> None:
     """Give the net's units the limits, costs, zones, ramps and service status in a unit table.
 
     A row finds its unit by `et` and `element`, or else by `name`. Each column replaces what the
-    unit had, and what the table has no column for stays. After an error the net is unchanged.
+    unit had, and what the table has no column for stays. So does commitment data under an empty
+    cell. After an error the net is unchanged.
     """
     require_net(net)
     table = as_unit_table(table)
@@ -110,6 +113,9 @@ def _completed(table: pd.DataFrame, keys: list[Key], net: Net, has_costs: bool) 
     for column, source in _IN_THE_NET.items():
         if column not in table:
             added[column] = [_present(net, key, source) for key in keys]
+        elif column in Commitment._fields:
+            given = zip(keys, cells(table, column), strict=True)
+            added[column] = [_present(net, key, source) if x is None else x for key, x in given]
     if not has_costs:
         added |= dict.fromkeys(COST_TERMS, 0.0)
     return table.assign(**added)
@@ -157,6 +163,7 @@ def _as_row(unit: Unit) -> dict[str, Any]:
         row[name] = getattr(unit, name) if math.isfinite(getattr(unit, name)) else None
     row |= {"name": unit.name or None, ZONES: json.dumps(unit.zones) if unit.zones else None}
     row |= unit.emissions._asdict() if unit.emissions else {}
+    row |= _commitment_cells(unit.commitment) if unit.commitment else {}
     if unit.reserve_offer is not None:
         offer = zip(OFFER_COLUMNS.values(), unit.reserve_offer, strict=True)
         row |= {column: value for column, value in offer if math.isfinite(value)}
@@ -165,6 +172,14 @@ def _as_row(unit: Unit) -> dict[str, Any]:
     first = unit.costs[0]
     ripple = {"e_eur": first.e, "f_per_mw": first.f} if first.rippled else {}
     return row | dict(zip(COST_TERMS, (first.a, first.b, first.c), strict=True)) | ripple
+
+
+def _commitment_cells(commitment: Commitment) -> dict[str, Any]:
+    """The start-up cost is there even if it is 0, to show that the unit may be switched."""
+    costs, *figures = commitment
+    given = zip(Commitment._fields[1:], map(float, figures), Commitment()[1:], strict=True)
+    row: dict[str, Any] = {name: x for name, x, usual in given if x != usual and math.isfinite(x)}
+    return row | {START_UP: start_up_cell(costs)}
 
 
 def _as_fuels(unit: Unit) -> dict[str, str]:

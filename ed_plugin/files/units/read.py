@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...errors import InputError, listing, warn
 from ...grid.data.columns import is_absent
+from ...model.options import is_number
 from ..decoding import FilePath, as_path
 from ..sheets.find_table import Table, read_table
 from ..sheets.read import Cell, tidy
@@ -20,7 +21,7 @@ from .costs.combine import settle_costs
 from .costs.constant_term import name_the_letters
 from .headings.match import fit_to_header, match_columns
 from .headings.parse import read_heading
-from .headings.vocabulary import COLUMNS, TEXT_COLUMNS, ZONES
+from .headings.vocabulary import COLUMNS, START_UP, TEXT_COLUMNS, ZONES
 from .layout import heading_fits, join_continued_rows, takes_ranges
 from .limits import require_one_row_a_unit, settle_limits
 from .powers import settle_powers
@@ -29,6 +30,7 @@ MAX_MB = 10
 
 _HEADER = "columns such as name, min_p_mw, max_p_mw, cp0_eur, cp1_eur_per_mw, cp2_eur_per_mw2"
 _JSON_STARTS = {ZONES: "[[", "fuels": "[{"}
+_KINDS = {"in_service": "b", "must_run": "bfi"}
 _KNOWN = frozenset(COLUMNS)
 
 
@@ -91,8 +93,12 @@ def _is_clean(frame: pd.DataFrame) -> bool:
     if not _KNOWN.issuperset(names) or len(set(names)) < len(names):
         return False
     for name, dtype in zip(names, frame.dtypes.tolist(), strict=True):
-        kinds = "b" if name == "in_service" else "fi"
-        if name not in TEXT_COLUMNS and not (isinstance(dtype, np.dtype) and dtype.kind in kinds):
+        kinds = _KINDS.get(name, "fi")
+        is_numeric = isinstance(dtype, np.dtype) and dtype.kind in kinds
+        if name == START_UP and not is_numeric:  # Numbers may stand between the lists.
+            if not _holds_json([x for x in frame[name].tolist() if not is_number(x)], "[["):
+                return False
+        elif name not in TEXT_COLUMNS and not is_numeric:
             return False
         if name in _JSON_STARTS and not _holds_json(frame[name].tolist(), _JSON_STARTS[name]):
             return False

@@ -1,4 +1,4 @@
-"""The cells of a unit table that hold text: names, zones and fuels."""
+"""The cells of a unit table that hold text: names, zones, fuels and start-up costs."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 import re
 from typing import Any
 
+from ...model.fleet.commitment import StartUpCosts, parse_start_up_costs
 from ..sheets.numbers import CellError, NumberStyle, is_blank
 from ..sheets.read import Cell
 
@@ -49,6 +50,22 @@ def read_fuels(cell: Cell) -> str | None:
             '[{"from_p_mw": 100, "to_p_mw": 196, "cp1_eur_per_mw": 7.5}]'
         )
     return json.dumps(bands, default=_plain_value) if bands else None
+
+
+def read_start_up_costs(cell: Cell, style: NumberStyle, unit: re.Pattern[str]) -> StartUpCosts:
+    """From a number, or from JSON pairs of hours off and cost."""
+    is_list = isinstance(cell, list | tuple) or str(cell).startswith("[")
+    given = (_listed_pairs(cell) or cell) if is_list else style.read(cell, unit)
+    try:
+        return parse_start_up_costs(given)
+    except ValueError as error:
+        raise CellError(str(error)) from None
+
+
+def start_up_cell(costs: StartUpCosts) -> float | str:
+    """A number if all starts cost the same, and else JSON text."""
+    prices = {cost for _, cost in costs}
+    return json.dumps(costs) if len(prices) > 1 else max(prices, default=0.0)
 
 
 def _plain_value(value: Any) -> object:

@@ -20,6 +20,7 @@ from ...model.fleet.checks import (
     parse_zones,
     unit_faults,
 )
+from ...model.fleet.commitment import Commitment, parse_start_up_costs
 from ...model.fleet.units import UNIT_TABLES, Emissions, ReserveOffer, Unit
 from ...model.options import is_number
 from ...model.results.text import name_text
@@ -86,10 +87,21 @@ def _unit(row: Row, position: int, faults: list[Fault]) -> Unit:
             [float(row.get(x, math.nan)) for x in OFFER_COLUMNS.values()]
         ),
         emissions=Emissions.of_cells([float(row.get(x, math.nan)) for x in Emissions._fields]),
+        commitment=_commitment(row, faults),
     )
     faults += unit_faults(unit)
     faults += emission_faults(unit.emissions) if unit.emissions else ()
     return unit
+
+
+def _commitment(row: Row, faults: list[Fault]) -> Commitment | None:
+    start_up, *figures = Commitment._fields
+    given: Row = {name: float(row[name]) for name in figures if name in row}
+    if start_up in row:
+        given[start_up] = _parsed(row, start_up, parse_start_up_costs, faults)
+    if "must_run" in given:
+        given["must_run"] = bool(given["must_run"])
+    return Commitment(**given) if given else None
 
 
 def _parsed(row: Row, column: str, parse: Callable[[Any], Any], faults: list[Fault]) -> Any:

@@ -9,11 +9,13 @@ import re
 from itertools import product
 
 from ....model.fleet.checks import COST_TERMS, OFFER_COLUMNS
+from ....model.fleet.commitment import Commitment
 from ....model.fleet.units import Emissions
 from ..spelling import key_of, keys
 
 CONSTANT, LINEAR, QUADRATIC = COST_TERMS
 ZONES = "prohibited_zones_mw"
+START_UP = "start_up_eur"
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 OFFER_PRICES, OFFER_AMOUNTS = (*OFFER_COLUMNS.values(),)[:2], (*OFFER_COLUMNS.values(),)[2:]
 
@@ -63,7 +65,7 @@ _OFFERS = {
         for name, way in zip(OFFER_AMOUNTS, _RESERVES, strict=True)
     },
 }
-COLUMNS = (*_STANDARD, *_OFFERS, *Emissions._fields)
+COLUMNS = (*_STANDARD, *_OFFERS, *Emissions._fields, *Commitment._fields)
 TEXT_COLUMNS = ("name", "et", ZONES, "fuels")
 
 # The columns from which standard ones are worked out.
