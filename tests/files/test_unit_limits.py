@@ -185,9 +185,7 @@ def test_a_limit_that_is_in_doubt_is_refused_with_the_cause(read, header, row, m
 
 
 HARMLESS = {
-    "Start-up cost ($)": 500,
-    "Min up time (h)": 4,
-    "Initial status": -5,
+    "Start-up time (h)": 4,
     "Capital cost ($/kW)": 900,
     "Fixed cost ($/kW-year)": 30,
     "Fixed O&M": 30,
@@ -206,7 +204,6 @@ HARMLESS = {
     "Active power": 35,
     "Carbon price": 0,
     "Units": 1,
-    "Must run": "yes",
     "Availability (%)": 92,
     "Availability": 0.92,
     "Maintenance cost": 1200,

@@ -23,7 +23,7 @@ from .headings.vocabulary import SWITCHES, TEXT_COLUMNS, ZONES
 from .service import holds_ticks, read_in_service
 from .text_cells import read_fuels, read_name, read_zones
 
-_CURRENCY_IN_A_CELL = re.compile(r"[$€£¥₹]|\b(EUR|USD)\b")
+CURRENCY_IN_A_CELL = re.compile(r"[$€£¥₹]|\b(EUR|USD)\b")
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ def _unit_in_cells(heading: Heading) -> re.Pattern[str] | None:
     if dimension.startswith("percent"):
         return re.compile("%$")
     if dimension.startswith("money") and heading.holds != "heat":
-        return _CURRENCY_IN_A_CELL
+        return CURRENCY_IN_A_CELL
     if dimension.startswith("mw"):
         per_hour = "(/h)?" if "mw/h" in allowed else ""
         return re.compile(f"{measure.power or 'mw'}{per_hour}$", re.IGNORECASE)

@@ -7,13 +7,14 @@ from dataclasses import replace
 from ...errors import Finding, InputError, listing, warn
 from ..sheets.numbers import is_blank
 from ..sheets.table import Table
+from .commitment.headings import commitment_heading
 from .headings.parse import read_heading
 from .headings.vocabulary import ZONES
 
 
 def heading_fits(text: str) -> bool:
     heading = read_heading(text)
-    return heading is not None and heading.fits
+    return (heading is not None and heading.fits) or commitment_heading(text) is not None
 
 
 def takes_ranges(text: str) -> bool:

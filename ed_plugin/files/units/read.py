@@ -17,6 +17,8 @@ from ..decoding import FilePath, as_path
 from ..sheets.find_table import Table, read_table
 from ..sheets.read import Cell, tidy
 from .columns import read_columns
+from .commitment.cells import read_commitment_columns
+from .commitment.settle import settle_commitment
 from .costs.combine import settle_costs
 from .costs.constant_term import name_the_letters
 from .headings.match import fit_to_header, match_columns
@@ -128,14 +130,16 @@ def _clean(
     constant_term: str | None = None,
     ignored: Collection[str] = (),
 ) -> pd.DataFrame:
-    headings = match_columns(table, ignored)
+    switching = read_commitment_columns(table, ignored, decimal)
+    headings = match_columns(table, ignored, taken=switching)
     columns = read_columns(table, headings, decimal)
+    commitment = settle_commitment(switching.values(), columns)
     settle_powers(columns)
     settle_limits(columns)
     require_one_row_a_unit(columns)
     name_the_letters(columns, constant_term)
     settle_costs(columns)
-    clean = {name: columns[name].values for name in COLUMNS if name in columns}
+    clean = {name: columns[name].values for name in COLUMNS if name in columns} | commitment
     if ZONES in clean:
         clean[ZONES] = [json.dumps(zones) if zones else None for zones in clean[ZONES]]
     _warn_of_namesakes(clean.get("name", []))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..sheets.numbers import CellError, is_blank
 from ..sheets.read import Cell
@@ -50,6 +50,12 @@ def read_in_service(cell: Cell, is_inverted: bool, is_ticked: bool) -> bool:
         f"{str(cell)[:40]!r} does not say whether the unit is in service; write yes or no, or "
         "leave the column out with the option ignore columns"
     )
+
+
+def read_yes_or_no(cell: Cell, yes: Collection[str] = (), no: Collection[str] = ()) -> bool | None:
+    """None if the cell says neither. `yes` and `no` are further words for each."""
+    word = _word(cell)
+    return True if word in {*_YES, "x", *yes} else False if word in {*_NO, *no} else None
 
 
 def holds_ticks(cells: Sequence[Cell]) -> bool:

@@ -29,9 +29,14 @@ _BARE_NUMBER = re.compile(r"[-+−]?[\d.,\s]+([eE][-+]?\d+)?")
 _LABEL_OF_AN_AREA = re.compile(r"\D*(\d\d?(\.0)?)?\D*")
 
 
-def match_columns(table: Table, ignored: Collection[str]) -> dict[int, Heading]:
-    """The meaning of each column that is used, by its position. The others are reported."""
-    names = table.headings_except(ignored)
+def match_columns(
+    table: Table, ignored: Collection[str], taken: Collection[int] = ()
+) -> dict[int, Heading]:
+    """The meaning of each column that is used, by its position. The others are reported.
+
+    `taken` has the positions of the columns that have been read already.
+    """
+    names = {at: name for at, name in table.headings_except(ignored).items() if at not in taken}
     filled = {at: name for at, name in names.items() if not all(map(is_blank, table.column(at)))}
     dialect = dialect_of(table.header)
     meanings = {at: dialect.get(key_of(name), _heading(at, table)) for at, name in names.items()}

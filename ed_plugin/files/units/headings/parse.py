@@ -24,7 +24,7 @@ from .vocabulary import (
 
 _LONGEST = 80
 # What may stand before a unit of measure: "Pmax (MW)", "Pmax_MW", "Pmax in MW", "PmaxMW".
-_GAP = re.compile(r"(?: in |[\s_,/])+[(\[]?|[(\[]|(?=[kmg]w$|[$€£%])")
+GAP = re.compile(r"(?: in |[\s_,/])+[(\[]?|[(\[]|(?=[kmg]w$|[$€£%])")
 _SIGN_OF_A_MEASURE = re.compile("[%$€£¥₹¢]")
 # A unit of measure that comes before the end: "Output (MW) Min", "MW max", "Output_pct_0".
 _EARLY_MEASURE = re.compile(
@@ -75,7 +75,7 @@ def read_heading(text: str) -> Heading | None:
 def _read(text: str) -> Heading | None:
     if "%" not in text and (heading := _named(key_of(text))):
         return heading
-    for gap in reversed(list(_GAP.finditer(text))):
+    for gap in reversed(list(GAP.finditer(text))):
         name, rest = text[: gap.start()], text[gap.end() :]
         if key_of(name) in PRICED_PER_HEAT and read_measure(rest).dimension == "money/heat":
             return _with_measure(Heading("fuel_price"), rest)
