@@ -1,4 +1,7 @@
-"""The decorator that compiles a function with Numba, once per installation."""
+"""The decorator that compiles a function with Numba, once per installation.
+
+To show how far compiling is, use `watch_compiling` of `compile_watch.py`.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .call_graph import is_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,13 +35,22 @@ def inner_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, allocates: bool) -> Function:
     # Numba renews its cache when a kernel's own file changes, but not when a kernel that it
-    # calls does. The name keys the cache, so it carries a checksum of those files and this.
+    # calls does. The name keys the cache, so it carries a checksum of those files and ours.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}"
-    options = _known(no_cfunc_wrapper=True, _nrt=allocates)
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    options = {"error_model": "numpy", **_known(no_cfunc_wrapper=True, _nrt=allocates)}
+    dispatcher = _dispatcher(function, options)
     with suppress(RuntimeError):  # No folder can be written to: compile in every process.
         _keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
+
+
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if not numba.config.DISABLE_JIT:
+        with suppress(ImportError):
+            from .linking import Kernel
+
+            return Kernel(function, options)
+    return numba.njit(**options)(function)
 
 
 def _known(**options: bool) -> dict[str, bool]:
@@ -62,11 +76,9 @@ def _keep_on_disk(dispatcher: Any) -> None:
 def _checksum(module_name: str) -> int:
     module = sys.modules[module_name]
     called = {value.__module__ for value in vars(module).values() if is_kernel(value)}
-    checksum = zlib.crc32(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    checksum = zlib.crc32(Path(str(module.__file__)).read_bytes())
+    for name in ("compile.py", "linking.py"):
+        checksum = zlib.crc32(Path(__file__).with_name(name).read_bytes(), checksum)
     for name in sorted(called - {module_name}):
         checksum = zlib.crc32(_checksum(name).to_bytes(4, "big"), checksum)
     return checksum
-
-
-def is_kernel(value: object) -> bool:
-    return numba.extending.is_jitted(value) and value.__module__.startswith("ed_plugin.")

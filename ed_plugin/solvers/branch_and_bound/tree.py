@@ -77,7 +77,7 @@ class Tree:
         )
         self._queue = empty_queue(size, 256)
         push(self._queue, box.units, -math.inf, -math.inf)
-        _explore(self._state, self._queue, 1)
+        explore(self._state, self._queue, 1)
         self.relaxed_p: Floats = box.units["p"].copy()
         self.relaxed_prices: Floats = box.units["price"].copy()
         self.relaxed_multipliers: Floats = self._state.row_state.multipliers.copy()
@@ -140,11 +140,11 @@ class Tree:
         if self._queue.size[0] + 2 > slots:
             most_open = int(self._counters["most_open"][0])
             self._queue = enlarged(self._queue, min(4 * slots, max(slots, most_open) + slots // 8))
-        _explore(self._state, self._queue, nodes)
+        explore(self._state, self._queue, nodes)
 
 
 @inner_kernel
-def _explore(state: _State, queue: NodeQueue, nodes: int) -> None:
+def explore(state: _State, queue: NodeQueue, nodes: int) -> None:
     box, counters = state.box, state.counters[0]
     last_node = counters.nodes + nodes
     while counters.nodes < last_node and 0 < queue.size[0] < len(queue.order):
