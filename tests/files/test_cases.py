@@ -89,12 +89,22 @@ def test_unit_tables_load_without_pandapower():
     assert "pandapower" not in modules
 
 
-@pytest.mark.parametrize(("name", "peak_mw"), [("dynamic5", 740), ("dynamic10", 2220)])
+@pytest.mark.parametrize(
+    ("name", "peak_mw"), [("commit10", 1500), ("dynamic5", 740), ("dynamic10", 2220)]
+)
 def test_a_load_curve_starts_at_the_nets_load(name, peak_mw):
     net, curve = default_net(name), ed.load_profiles(name)["load", "p_mw"]
     assert curve.shape == (24, 1)
     assert curve.iloc[0].to_dict() == net.load.p_mw.to_dict()
     assert curve[0].max() == peak_mw
+
+
+def test_commit10_asks_for_a_tenth_of_the_demand_as_reserve():
+    profiles = ed.load_profiles("commit10")
+    assert np.allclose(10 * profiles["reserve", "p_mw"], profiles["load", "p_mw"])
+    assert ed.load_case("commit10", 900).reserve.p_mw.tolist() == [90]
+    first = units_of_net(default_net("commit10"))[0].commitment
+    assert (first.start_up_cost(13), first.start_up_cost(14)) == (4500, 9000)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from scipy.io import savemat
 
 import ed_plugin as ed
 from ed_plugin.files.matpower.parse import script_fields
+from ed_plugin.grid.data.units import units_of_net
 
 CASE = Path(__file__).parent / "data" / "awkward6.m"
 TEXT = CASE.read_text()
@@ -102,6 +103,28 @@ def test_costs_keep_their_level(net):
     p = units.p_mw["G2"]
     expected = {"G2": 0.02 * p**2 + 20 * p + 100, "G3": 1150, "G4": 540, "G5": 405}
     assert units.cost.to_dict() == pytest.approx(expected)
+
+
+def switching_costs(net):
+    """By name, for the units in service that have commitment data."""
+    data = {unit.name: unit.commitment for unit in units_of_net(net) if unit.commitment}
+    return {name: (own.start_up_cost(1), own.shut_down_eur) for name, own in data.items()}
+
+
+def test_every_generator_may_be_switched_at_its_cost(read):
+    net = read(TEXT.replace("\t1\t0\t0\t3\t20", "\t1\t70\t9\t3\t20"))
+    assert switching_costs(net) == {"G2": (500, 0), "G3": (70, 9), "G4": (0, 0), "G5": (0, 0)}
+
+
+def test_a_dispatchable_load_is_not_switched(read):
+    net = read(TEXT.replace("1\t20\t0;\t% second", "1\t0\t-20;\t% second"))
+    assert set(switching_costs(net)) == {"G2", "G3", "G4"}
+
+
+def test_a_negative_start_up_cost_is_taken_as_zero(read):
+    with pytest.warns(ed.DispatchWarning, match="taken as 0, in mpc.gencost row 2"):
+        net = read(TEXT.replace("\t2\t500\t0", "\t2\t-500\t8"))
+    assert switching_costs(net)["G2"] == (0, 8)
 
 
 def test_what_a_net_cannot_hold_is_reported(read):

@@ -31,17 +31,14 @@ def add_commitment(net: Net, case: MatpowerCase, units: Mapping[int, Key]) -> No
 
 
 def _costs(case: MatpowerCase, rows: list[int]) -> Floats:
-    """Those of a start and of a stop. A dispatch needs neither, so a bad one stops nothing."""
+    """Those of a start and of a stop. A dispatch needs neither, so a negative one is no error."""
     if not len(case.gencost):
         return np.zeros((len(rows), 2))
     costs = case.gencost[rows][:, [m.STARTUP, m.SHUTDOWN]]
-    is_usable = np.isfinite(costs) & (costs >= 0)
-    if numbers := sorted(rows[at] + 1 for at in np.flatnonzero(~is_usable.all(axis=1))):
-        warn(
-            "Start-up and shut-down costs that are negative or not finite were taken as 0, in "
-            f"mpc.gencost row {listing(numbers)}."
-        )
-    costs = np.where(is_usable, costs, 0.0)
+    if negative := sorted(rows[at] + 1 for at in np.flatnonzero((costs < 0).any(axis=1))):
+        where = f"mpc.gencost row {listing(negative)}"
+        warn(f"Start-up and shut-down costs below 0 were taken as 0, in {where}.")
+    costs = np.maximum(costs, 0.0)
     if costs.any():
         warn("Start-up and shut-down costs count only with commit=True, or the flag --commit.")
     return costs
