@@ -6,6 +6,7 @@ import logging
 import math
 import re
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -141,14 +142,15 @@ def _as_table(view: View, most: int | None, width: int) -> Table:
     """Text wraps where there is too little room. Numbers are never cut; the table grows instead."""
     rows = view.rows[:most]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+    columns = list(zip(view.headings, view.is_number, zip(*rows, strict=True), strict=True))
+    is_tight = sum(2 + max(map(len, [heading, *cells])) for heading, _, cells in columns) > width
     least = 0
-    for heading, is_number, cells in zip(
-        view.headings, view.is_number, zip(*rows, strict=True), strict=True
-    ):
+    for heading, is_number, cells in columns:
         longest = max(map(len, [*cells, *heading.split()]))
-        least += 2 + (longest if is_number else min(longest, 8))
+        least += 2 + (longest if is_number else min(longest, 10))
         if is_number:
-            table.add_column(_text(heading), justify="right", no_wrap=True)
+            lines = textwrap.fill(heading, longest) if is_tight else heading
+            table.add_column(_text(lines), justify="right", no_wrap=True)
         else:
             table.add_column(_text(heading), overflow="fold")
     for row in rows:

@@ -15,6 +15,7 @@ from ..errors import (
     warn_about,
 )
 from ..grid.data.columns import Net
+from ..grid.data.remedial.change_costs import change_price_findings
 from ..grid.data.remedial.sheddable_loads import with_sheddable_loads
 from ..grid.data.units import Reading
 from ..grid.loadflow.read_and_check import read_and_check
@@ -28,6 +29,7 @@ from .certificate.certify import certify_dispatch, leaving_time_to_certify
 from .explain.violations import violation_findings
 from .fixed_voltages import dispatch_at_fixed_voltages
 from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
+from .out_of_reach import forecasts
 from .own_setpoints import cost_to_beat, is_worse, keep_own_setpoints
 from .result_tables import ValidatedDispatch, broken_limits, build_result, with_certificate
 from .shedding.search import Search, search_with_shedding
@@ -250,14 +252,15 @@ def check_network(
     findings, workspace = reading.findings, None
     if all(finding.severity == "warning" for finding in findings):
         errors: list[Finding] = []
+        # These stop only a redispatch.
+        findings += [replace(one, severity="warning") for one in change_price_findings(net)]
         try:
             if options.sheds:
                 reading = with_sheddable_loads(net, reading, options)
             workspace = Workspace(net, options, reading)
             find_start(workspace)
             check_capacity(workspace)
-            p = workspace.measured_outputs()
-            workspace.findings += [found for kind in workspace.kinds for found in kind.forecast(p)]
+            workspace.findings += forecasts(workspace)
         except InputError as error:
             errors += error.findings
         except DispatchError as error:

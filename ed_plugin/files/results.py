@@ -153,9 +153,13 @@ def _write_dispatch(result: DispatchResult, path: Path, ending: str) -> None:
     if ending == ".json":
         _write_json(path, result_record(result))
     elif ending == ".csv":
-        write_atomically(path, csv_bytes(result.units.assign(status=str(result.status), **_FORMAT)))
+        # The demand of a unit table has no row to show what is shed.
+        is_hidden = result.options.get("shedding_eur_per_mw") and "shed_mw" not in result.units
+        shed = {"total_shed_mw": result.shed_mw} if is_hidden else {}
+        rows = result.units.assign(**shed, status=str(result.status), **_FORMAT)
+        write_atomically(path, csv_bytes(rows))
     else:
-        summary = {**totals(result), "verdict": result.validation.verdict, **result.options}
+        summary = {**totals(result), "verdict": result.validation.verdict, **_options(result)}
         write_workbook(path, _summary(summary) | _tables(result) | _findings(result))
 
 
@@ -165,7 +169,7 @@ def _write_schedule(result: ScheduleResult, path: Path, ending: str) -> None:
     elif ending == ".csv":
         write_atomically(path, csv_bytes(steps_with_names(result, _FORMAT)))
     else:
-        summary = _summary(_schedule_totals(result) | result.options)
+        summary = _summary(_schedule_totals(result) | _options(result))
         names = name_tables(result) | {"outputs": named_outputs(result)}
         write_workbook(path, summary | step_tables(result) | _findings(result) | names)
 
@@ -189,6 +193,11 @@ def _summary(figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
     figures = plain(figures | versions() | _FORMAT)
     rows = [(k, json.dumps(v) if isinstance(v, dict) else v) for k, v in figures.items()]
     return {"summary": pd.DataFrame(rows, columns=["quantity", "value"])}
+
+
+def _options(result: DispatchResult | ScheduleResult) -> dict[str, Any]:
+    """For a summary, in which `gap` is the one that was reached."""
+    return {"requested_gap" if k == "gap" else k: value for k, value in result.options.items()}
 
 
 def _findings(result: DispatchResult | ScheduleResult) -> dict[str, pd.DataFrame]:

@@ -237,6 +237,7 @@ def reject_unknown(keywords: Mapping[str, object], function: Callable[..., objec
 
 
 def unknown_option(name: str, known: list[str], kind: str = "option") -> Finding:
-    close = get_close_matches(str(name), known, n=1)
+    close = [option for option in known if option.startswith(f"{name}_")]
+    close += get_close_matches(str(name), known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the known ones are {', '.join(known)}"
     return Finding(f"unknown {kind} {name!r}; {hint}")

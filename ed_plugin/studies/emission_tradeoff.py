@@ -92,7 +92,9 @@ def _solver(
 def _row(cap: float, result: DispatchResult) -> dict[str, Any]:
     constraints = result.constraints
     prices = constraints.loc[constraints["kind"] == EmissionCap.noun, "shadow_price"]
-    outputs = result.units[["et", "element", "p_mw"]].itertuples(index=False)
+    units = result.units[result.units["held_by"] != "shedding"]
+    outputs = units[["et", "element", "p_mw"]].itertuples(index=False)
+    shed = {"shed_mw": result.shed_mw} if result.options.get("shedding_eur_per_mw") else {}
     return {
         "max_emission_t_per_h": cap,
         "emission_t_per_h": result.emission_t_per_h,
@@ -100,5 +102,6 @@ def _row(cap: float, result: DispatchResult) -> dict[str, Any]:
         "lower_bound": nan_for_none(result.lower_bound),
         "shadow_price": float(prices.to_numpy().sum()),
         "status": str(result.status),
+        **shed,
         **{heading("p_mw", (et, element)): p_mw for et, element, p_mw in outputs},
     }

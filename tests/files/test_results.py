@@ -67,3 +67,11 @@ def test_a_link_and_a_private_mode_survive(result, tmp_path):
 def test_a_bad_path_is_named(result, tmp_path, name, message):
     with pytest.raises(ed.InputError, match=message):
         ed.write_results(result, tmp_path / name)
+
+
+def test_a_summary_tells_the_gap_from_the_one_that_was_asked_for(tmp_path):
+    result = ed.dispatch_units(ed.load_units("valve3"), 850, gap=0.5)
+    ed.write_results(result, tmp_path / "r.xlsx")
+    summary = pd.read_excel(tmp_path / "r.xlsx", index_col=0)["value"]
+    assert summary["gap"] == pytest.approx(result.gap)
+    assert summary["gap"] < summary["requested_gap"] == 0.5

@@ -166,3 +166,21 @@ def test_the_command_shows_and_writes_each_change(tmp_path, monkeypatch, capsys)
     assert pp.from_json("new.json").gen.p_mw.tolist() == pytest.approx([0, 40])
     assert main(["run", "grid.json", "--losses", "none", "--shedding-eur-per-mw", "20"]) == 0
     assert "40 MW of load is shed" in capsys.readouterr().out
+
+
+def test_the_check_warns_of_a_price_that_would_stop_a_redispatch():
+    net = congested((5, 2), (40, 1), (30, 1))
+    net.poly_cost["redispatch_up_eur_per_mw"] = [5, "dear", 30]
+    (finding,) = ed.check_network(net)
+    assert (finding.index, finding.column) == (1, "redispatch_up_eur_per_mw")
+    assert finding.severity == "warning"
+
+
+def test_a_wide_table_keeps_its_words_whole_on_a_narrow_terminal(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "80")
+    net = congested((5, 2), (40, 1), (30, 1))
+    net.gen["name"] = ["coal", "gas"]
+    ed.set_emissions(net, 0, "gen", 0.9)
+    pp.to_json(net, source := str(tmp_path / "grid.json"))
+    assert main(["redispatch", source, "--losses", "none", "--reserve-up", "5"]) == 0
+    assert {"ext_grid", "coal", "price"} <= set(capsys.readouterr().out.split())

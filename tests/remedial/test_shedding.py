@@ -1,7 +1,9 @@
 import copy
+import json
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,6 +11,7 @@ from scipy.optimize import minimize
 from support import brute_force, nets
 
 import ed_plugin as ed
+from ed_plugin.cli import main
 from ed_plugin.powerflow.network import GridNetwork
 
 PRICE = 10_000.0
@@ -249,3 +252,31 @@ def test_a_table_keeps_its_rows_and_sheds_only_when_it_is_short(method):
     whole, short = (ed.dispatch_units(table, mw, **options) for mw in (850, 1300))
     assert (whole.shed_mw, short.shed_mw) == (0, pytest.approx(100, abs=0.1))
     assert len(short.units) == len(table)
+
+
+def test_the_csv_of_a_unit_table_tells_what_is_shed(tmp_path):
+    units = ed.load_units("valve3")
+    result = ed.dispatch_units(units, units.max_p_mw.sum() + 25, **SHED)
+    ed.write_results(result, tmp_path / "r.csv")
+    assert pd.read_csv(tmp_path / "r.csv").total_shed_mw.tolist() == pytest.approx([25] * 3)
+
+
+def test_a_trade_off_tells_what_its_caps_shed():
+    net = short_bus(80.0)
+    ed.set_emissions(net, 0, "ext_grid", 0.5)
+    tradeoff = ed.run_emission_tradeoff(net, points=3, **SHED)
+    assert tradeoff.shed_mw.tolist() == pytest.approx([0, 40, 80], abs=1e-3)
+    assert not tradeoff.filter(like="p_mw").isna().any(axis=None)
+
+
+def test_a_comparison_counts_the_shedding_in_the_ac_load_flow_too(tmp_path, capsys):
+    pp.to_json(feeder(), source := str(tmp_path / "feeder.json"))
+    assert main(["compare", source, "--shedding", "1000", "--losses", "none", "--json"]) == 0
+    (run,) = json.loads(capsys.readouterr().out)["runs"]
+    assert run["shed_mw"] > 10
+    assert run["cost"] < run["in_ac"]["cost"] < 1.01 * run["cost"]
+
+
+def test_the_short_name_of_the_option_leads_to_the_whole_one():
+    with pytest.raises(ed.InputError, match="did you mean 'shedding_eur_per_mw'"):
+        ed.run_dispatch(short_bus(), shedding=PRICE)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 
 import numpy as np
 import pandapower as pp
@@ -268,3 +269,20 @@ def test_bad_arguments_leave_the_net_unchanged(create, arguments, message):
     with pytest.raises(ed.InputError, match=message):
         create(net, *arguments)
     nets.assert_unchanged(net, before)
+
+
+@pytest.mark.parametrize("losses", ["none", "ac"])
+@pytest.mark.parametrize(("side", "far_mw"), [("max_p_mw", -500.0), ("min_p_mw", 500.0)])
+def test_the_check_warns_of_an_interface_that_is_out_of_reach(side, far_mw, losses):
+    def limited(p_mw):
+        net = nets.case("case9")
+        net.line["max_loading_percent"] = np.nan
+        ed.create_interface(net, "east", [("line", 2, -1), ("line", 4, 1)], **{side: p_mw})
+        return net
+
+    nearest_mw = ed.run_dispatch(limited(far_mw), losses=losses).constraints.value[0]
+    (finding,) = ed.check_network(limited(far_mw), losses=losses)
+    assert (finding.table, finding.index, finding.severity) == ("interface", 0, "warning")
+    told_mw = float(re.search(r"than about (\S+) MW", finding.message)[1])
+    assert told_mw == pytest.approx(nearest_mw, abs=0.05 if losses == "none" else 5)
+    assert ed.check_network(limited(nearest_mw), losses=losses) == []

@@ -15,6 +15,7 @@ from support.contingency import checked_outages, ring, worst_uses
 
 import ed_plugin as ed
 from ed_plugin.cli import main
+from ed_plugin.grid.loadflow.outages.watchlist import Watchlist
 from ed_plugin.powerflow.network import GridNetwork
 
 LINES = {"line": {"index": [0, 1, 2, 3, 4]}}
@@ -304,3 +305,17 @@ def test_the_command_secures_and_checks(tmp_path, capsys):
     assert len(json.loads(capsys.readouterr().out)["contingencies"]) == 3
     assert main(["check", source, "--nminus1", "line=7"]) != 0
     assert "line 7" in capsys.readouterr().out
+
+
+def test_among_many_outages_a_result_prints_those_that_bind():
+    result = ed.run_dispatch(emergency39(), losses="none", nminus1_cases="all")
+    assert str(result).count("outage limit") == result.contingencies.binds.sum() > 0
+
+
+def test_a_failed_trial_is_repeated_only_after_other_outages_have_gone():
+    watchlist = Watchlist(branch_count=5)
+    watchlist.give_up([1])
+    assert not watchlist.try_again()
+    watchlist.give_up([2], is_final=True)
+    assert watchlist.try_again()
+    assert (watchlist.on_trial, watchlist.set_aside) == (1, {2})

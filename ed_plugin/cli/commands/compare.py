@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ...model.results.dispatch import DispatchResult, Validation
 
 _METHODS = ("igamu", "igamu-paper", "ga-mu", "lambda")
+_ALSO_IN_AC = ("pf_options", "nminus1_cases", "emission_eur_per_t", "max_emission_t_per_h")
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,13 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
     from ...dispatch.run import validate_dispatch
 
     try:
-        shared = {name: options[name] for name in ("pf_options", "emission_eur_per_t")}
+        shared = {name: options[name] for name in _ALSO_IN_AC}
         in_ac = validate_dispatch(source.net, losses="ac", **shared)
     except DispatchError as error:
         return _Run(method, losses, result, error)
-    return _Run(method, losses, result, in_ac)
+    # The net holds the reduced loads, and knows nothing of what is shed.
+    cost = in_ac.cost + result.shed_mw * (options["shedding_eur_per_mw"] or 0.0)
+    return _Run(method, losses, result, replace(in_ac, cost=cost, shed_mw=result.shed_mw))
 
 
 def _record(run: _Run) -> dict[str, Any]:

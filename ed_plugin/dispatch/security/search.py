@@ -12,8 +12,7 @@ import numpy as np
 
 from ...grid.loadflow.outages.study import OutageStudy
 from ...grid.loadflow.workspace import Workspace
-from ...model.arrays import Bools, Floats
-from ...model.constraints import WorkingSet
+from ...model.arrays import Floats
 from ...model.curves import Curves
 from ...model.monitor import Monitor
 from ...model.network import OVERLOAD_TOLERANCE, NetworkProblem, OperatingPoint
@@ -23,6 +22,7 @@ from ...powerflow.outages.loading import OutageLoading
 from ...solvers.elastic import elastic_price
 from ...solvers.segments import cut_into_segments
 from ...solvers.surrogates import convex_fit
+from ..out_of_reach import least_excess_mw
 from ..to_solvers import fleet_of, setpoints_of, solve_from_load_flow
 
 # The screening of AC flows is rough, so it must show a clear overload. The check finds the rest.
@@ -161,31 +161,10 @@ def _give_up_hopeless(study: OutageStudy, network: GridNetwork, curves: Curves) 
     flow = network.start
     for loading, first in _outage_loadings(network):
         broken = np.flatnonzero(flow.loadings.sizes[first : first + len(loading.pair)] > 1)
-        working_set = WorkingSet(first + broken, flow.loadings.directions(first + broken))
-        rows = network.rows(flow, working_set, curved=False)
-        balance, limits = rows.matrix[: rows.balances].sum(axis=0), rows.matrix[rows.balances :]
-        least = _least_values(limits, balance, rows.upper[: rows.balances].sum(), curves)
         margin = OVERLOAD_TOLERANCE * network.inequalities.rating_mw[first + broken]
-        is_hopeless: Bools = least > rows.upper[rows.balances :] + margin
+        is_hopeless = least_excess_mw(network, first + broken, curves) > margin
         if is_hopeless.any():
             outages = loading.inequalities.limit[broken[is_hopeless]]
             study.watchlist.give_up(outages.tolist(), is_final=True)
             return True
     return False
-
-
-def _least_values(rows: Floats, balance: Floats, demand_mw: float, curves: Curves) -> Floats:
-    """For each row, a lower bound on row·p with balance·p = demand, within the units' ranges.
-
-    It is the Lagrangian bound at the price of the marginal unit in that row's merit order.
-    """
-    lower, upper = curves.lower, curves.upper
-    merits = np.divide(rows, balance, out=np.full(rows.shape, np.inf), where=balance > 0)
-    order = np.argsort(merits, axis=1)
-    supplied = balance @ lower + np.cumsum(
-        (np.maximum(balance, 0) * (upper - lower))[order], axis=1
-    )
-    marginal = np.minimum((supplied < demand_mw).sum(axis=1), (balance > 0).sum() - 1)
-    prices = np.take_along_axis(merits, order, axis=1)[np.arange(len(rows)), marginal]
-    reduced = rows - prices[:, None] * balance
-    return prices * demand_mw + np.minimum(reduced * lower, reduced * upper).sum(axis=1)

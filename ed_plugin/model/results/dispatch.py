@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..fleet.units import RESERVE_COLUMNS
 from .measurement import UNSERVED
-from .summary import Summarised, format_amount, proof_sentence, with_certified_bound
+from .summary import ROWS_SHOWN, Summarised, format_amount, proof_sentence, with_certified_bound
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -199,9 +199,16 @@ class DispatchResult(Summarised):
         shown += [name for name in RESERVE_COLUMNS if self.units[name].any()]
         return lines, {
             "Units": self.units.filter(shown),
-            "Constraints": self.constraints,
+            **_constraints_to_show(self.constraints),
             "Violations": self.violations,
         }
+
+
+def _constraints_to_show(constraints: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Among many, such as a limit for each outage, the few that matter would not be seen."""
+    if len(constraints) <= ROWS_SHOWN:
+        return {"Constraints": constraints}
+    return {"Binding constraints": constraints[constraints["shadow_price"].abs() > 0]}
 
 
 def cost_figure(of: Validation | DispatchResult) -> tuple[str, str]:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_ROWS_SHOWN = 20
+ROWS_SHOWN = 20
 _SCOPES = {
     "global": "for every {}",
     "network model": "for the network model at this solution, not globally",
@@ -56,7 +56,7 @@ def format_amount(value: float) -> str:
 
 def _as_text(lines: list[str], tables: dict[str, pd.DataFrame]) -> str:
     blocks = [
-        f"{title}\n{table.to_string(index=False, max_rows=_ROWS_SHOWN, float_format=format_amount)}"
+        f"{title}\n{table.to_string(index=False, max_rows=ROWS_SHOWN, float_format=format_amount)}"
         for title, table in tables.items()
         if len(table)
     ]
@@ -66,7 +66,7 @@ def _as_text(lines: list[str], tables: dict[str, pd.DataFrame]) -> str:
 def _as_html(lines: list[str], tables: dict[str, pd.DataFrame]) -> str:
     blocks = [
         f"<h4>{title}</h4>"
-        + table.to_html(index=False, max_rows=_ROWS_SHOWN, float_format=format_amount)
+        + table.to_html(index=False, max_rows=ROWS_SHOWN, float_format=format_amount)
         for title, table in tables.items()
         if len(table)
     ]

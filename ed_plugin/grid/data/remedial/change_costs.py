@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....errors import Finding, raise_errors
 from ....model.curves import Piece
@@ -37,19 +37,25 @@ class ChangePrices(NamedTuple):
 
 def read_change_prices(net: Net) -> dict[Key, ChangePrices]:
     """Those of each element that has any."""
-    table, prices, findings = net.poly_cost, {}, []
-    rows = zip(row_keys(table), cells(table, UP), cells(table, DOWN), strict=True)
-    for (index, key), up, down in rows:
-        owner = f"the cost of {key[0]} {key[1]}"
-        findings += [
-            Finding(f"must be a finite number, not {price!r} ({owner})", "poly_cost", index, column)
-            for column, price in ((UP, up), (DOWN, down))
-            if price is not None and not is_number(price)
-        ]
-        if is_number(up) or is_number(down):
-            prices[key] = ChangePrices(*(x if is_number(x) else math.nan for x in (up, down)))
-    raise_errors(findings)
-    return prices
+    raise_errors(change_price_findings(net))
+    return {
+        key: ChangePrices(*(math.nan if price is None else price for price in (up, down)))
+        for (_, key), up, down in _price_rows(net)
+        if up is not None or down is not None
+    }
+
+
+def change_price_findings(net: Net) -> Iterator[Finding]:
+    for (index, key), up, down in _price_rows(net):
+        for column, price in ((UP, up), (DOWN, down)):
+            if price is not None and not is_number(price):
+                message = f"must be a finite number, not {price!r} (the cost of {key[0]} {key[1]})"
+                yield Finding(message, "poly_cost", index, column)
+
+
+def _price_rows(net: Net) -> Iterator[tuple[tuple[int, Key], Any, Any]]:
+    table = net.poly_cost
+    return zip(row_keys(table), cells(table, UP), cells(table, DOWN), strict=True)
 
 
 def priced_by_change(
