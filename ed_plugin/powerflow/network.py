@@ -16,24 +16,24 @@ Sources: MATPOWER User's Manual, "Linear Shift Factors"; the manual of Argos.jl,
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..model.arrays import Floats, Ints
-from ..model.constraints import EMPTY_WORKING_SET, Constraint, Entries, Loadings, WorkingSet, joined
+from ..model.arrays import Floats
+from ..model.constraints import EMPTY_WORKING_SET, Constraint, Entries, WorkingSet
 from ..model.network import Flow, FlowState
 from ..model.problem import Rows, convex_part
-from ..model.rules.variables import on_whole_vector, variables_of
 from ..model.sparse_rows import SparseRows
 from .ac import AcEquations
 from .ac_hessian import half_lagrangian_hessian
 from .convex_hessian import convex_hessian
+from .derivatives import Derivatives
 from .equations import FlowEquations
 from .reduced_hessian import reduced_hessian
+from .stacked_constraints import StackedConstraints
 
 # Measured times, in operations of a dense QP: of a sparse QP for each unknown, and of a row's
 # sensitivities for each unknown. Below the last figure, a dense QP takes next to no time.
@@ -52,48 +52,15 @@ class BusPrices(NamedTuple):
     reactive: Floats
 
 
-class _Derivatives(NamedTuple):
-    """The entries of a matrix with a row for each row of the model. Those in one place add up."""
-
-    rows: Ints
-    columns: Ints
-    values: Floats
-
-    @staticmethod
-    def of(parts: Sequence[Entries]) -> _Derivatives:
-        """Derivatives by what is given have the column −1, and are dropped."""
-        rows, columns, values = map(np.concatenate, zip(*parts))
-        is_kept = columns >= 0
-        return _Derivatives(rows[is_kept], columns[is_kept], values[is_kept])
-
-    def as_dense(self, shape: tuple[int, int]) -> Floats:
-        matrix = np.zeros(shape)
-        np.add.at(matrix, (self.rows, self.columns), self.values)
-        return matrix
-
-    def as_sparse(self, shape: tuple[int, int]) -> sparse.csr_matrix:
-        return sparse.csr_matrix((self.values, (self.rows, self.columns)), shape)
-
-    def weighted(self, weights: Floats, width: int) -> Floats:
-        """The sum of the rows, each times its weight."""
-        return np.bincount(self.columns, self.values * weights[self.rows], width)
-
-
 class GridNetwork:
     """The power flow `equations` under some `constraints`. `Network` says what each method does."""
 
     def __init__(self, equations: FlowEquations, constraints: Sequence[Constraint]) -> None:
-        self.equations, self.variables = equations, variables_of(constraints)
-        self.constraints = constraints
-        self._placed = on_whole_vector(constraints, len(equations.is_slack))
-        self.inequalities = joined([constraint.inequalities for constraint in constraints])
+        self.equations, self.constraints = equations, constraints
+        stack = self._stack = StackedConstraints(constraints, len(equations.is_slack))
+        self.variables, self.inequalities = stack.variables, stack.inequalities
+        self.has_squares, self.is_exact = stack.has_squares, equations.is_linear
         self.slack_units, self.is_slack = equations.slacks.units, self._padded(equations.is_slack)
-        self.is_exact = equations.is_linear
-        self.has_squares = any(each.squares is not None for each in constraints)
-        # Without its rows, a variable would seem to serve for nothing.
-        has_variables = np.array([len(each.variables) > 0 for each in constraints], bool)
-        counts = np.array([len(each.inequalities.limit) for each in constraints], int)
-        self._standing = np.flatnonzero(np.repeat(has_variables, counts))
         self.start = self._with_loadings(equations.start, self.variables["lo"])
         # Each bus's losses count against the first slack of its island.
         islands, balances = equations.slacks.island_of_bus, np.arange(len(self.slack_units))
@@ -135,13 +102,7 @@ class GridNetwork:
         )
 
     def squares(self, working_set: WorkingSet) -> Floats | None:
-        squares = None
-        for constraint, places, own in self._by_constraint(working_set) if self.has_squares else ():
-            if constraint.squares is not None:
-                if squares is None:
-                    squares = np.zeros((working_set.size, len(self.is_slack)))
-                squares[places] = constraint.squares[own.inequalities]
-        return squares
+        return self._stack.squares(working_set)
 
     def sparse_rows(self, flow: Flow, working_set: WorkingSet) -> SparseRows:
         equations, balances, size = self.equations, len(self.slack_units), len(flow.p)
@@ -173,8 +134,7 @@ class GridNetwork:
 
     def first_inequalities(self) -> list[int]:
         """The number of each constraint's first inequality."""
-        counts = (len(constraint.inequalities.limit) for constraint in self.constraints)
-        return [0, *accumulate(counts)][:-1]
+        return self._stack.firsts
 
     def prices(self, flow: Flow, working_set: WorkingSet, multipliers: Floats) -> BusPrices:
         """What one more MW of load costs at each bus."""
@@ -183,7 +143,7 @@ class GridNetwork:
         gradients = [by_state.weighted(w, len(flow.unknowns)) for w in (multipliers, is_balance)]
         adjoints = self._sensitivities(flow, np.transpose(gradients))
         both, delivery = (self.equations.by_bus(adjoint) for adjoint in adjoints.T)
-        for constraint, places, own in self._by_constraint(working_set):
+        for constraint, places, own in self._stack.split(working_set):
             if (by_infeed := constraint.by_infeed(flow.p, flow.voltage, own)) is not None:
                 both += multipliers[len(self.slack_units) + places] @ by_infeed
         return BusPrices(both.real, self.at_own_slack(both.real), delivery.real, both.imag)
@@ -204,9 +164,7 @@ class GridNetwork:
 
     def _with_loadings(self, state: FlowState, variables: Floats) -> Flow:
         p = np.concatenate((state.p, variables))
-        parts = [constraint.loadings(p, state.voltage) for constraint in self._placed]
-        values = np.concatenate([np.zeros(0, complex), *parts])
-        loadings = Loadings(self.inequalities, values, self._standing)
+        loadings = self._stack.loadings(p, state.voltage)
         return Flow(p, state.voltage, state.unknowns, loadings, len(state.p))
 
     def _sensitivities(self, flow: Flow, by_state: Floats) -> Floats:
@@ -217,12 +175,12 @@ class GridNetwork:
         room = 1 - flow.loadings.along(working_set)
         return self.inequalities.rating_mw[working_set.inequalities] * room
 
-    def _gradients(self, flow: Flow, working_set: WorkingSet) -> tuple[_Derivatives, _Derivatives]:
+    def _gradients(self, flow: Flow, working_set: WorkingSet) -> tuple[Derivatives, Derivatives]:
         """∂c/∂x and ∂c/∂p, for the rows c."""
         slacks, balances = self.equations.slacks, np.arange(len(self.slack_units))
         by_state = [(balances, slacks.unit_references, -slacks.unit_shares)]
         by_output = [(balances, slacks.units, np.ones(len(balances)))]
-        for constraint, places, own in self._by_constraint(working_set):
+        for constraint, places, own in self._stack.split(working_set):
             rows = len(balances) + places
             gradients = constraint.gradients(flow.p, flow.voltage, own)
             by_state += [
@@ -232,7 +190,7 @@ class GridNetwork:
             if gradients.by_output is not None:
                 entries = sparse.coo_matrix(gradients.by_output)
                 by_output.append((rows[entries.row], entries.col, entries.data))
-        return _Derivatives.of(by_state), _Derivatives.of(by_output)
+        return Derivatives.of(by_state), Derivatives.of(by_output)
 
     def _half_hessian(
         self, equations: AcEquations, flow: Flow, working_set: WorkingSet, multipliers: Floats
@@ -240,24 +198,8 @@ class GridNetwork:
         shadow_prices = -multipliers[len(self.slack_units) :]
         of_constraints = [
             entries
-            for constraint, places, own in self._by_constraint(working_set)
+            for constraint, places, own in self._stack.split(working_set)
             for entries in constraint.half_hessian(flow.voltage, own, shadow_prices[places])
         ]
         gradient = self._gradients(flow, working_set)[0].weighted(multipliers, len(flow.unknowns))
         return half_lagrangian_hessian(equations, flow.state, gradient, of_constraints)
-
-    def _by_constraint(
-        self, working_set: WorkingSet
-    ) -> Iterator[tuple[Constraint, Ints, WorkingSet]]:
-        """Each constraint that has rows: their places in the working set, and its own view."""
-        inequalities, directions = working_set
-        for constraint, first in (
-            zip(self._placed, self.first_inequalities()) if working_set.size else ()
-        ):
-            end = first + len(constraint.inequalities.limit)
-            if len(places := np.flatnonzero((first <= inequalities) & (inequalities < end))):
-                yield (
-                    constraint,
-                    places,
-                    WorkingSet(inequalities[places] - first, directions[places]),
-                )

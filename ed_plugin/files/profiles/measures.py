@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from ..sheets.currencies import CURRENCY
 from ..sheets.numbers import CellError
 
 ENERGIES = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
@@ -14,7 +15,7 @@ _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*$")
 _SCALED_LAST_WORD = re.compile(r"[\s_/,]+(?:in )?(kw|gw|kvar)$", re.IGNORECASE)
 _FACTORS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kvar": 1e-3, "mvar": 1.0}
 _PER_MWH = {"mwh": 1.0, "mw": 1.0, "kwh": 1e3, "kw": 1e3}
-_CURRENCY = r"(euro?|usd|gbp|chf|[a-z]{0,2}[$€£¥₹])"
+_CURRENCY = f"({CURRENCY})"
 _MONEY = (
     (rf"{_CURRENCY}?-?(c|ct|cts|cents?|¢)\.?|p|pence|rp\.?|öre|øre", 0.01),
     (rf"[kt]{_CURRENCY}", 1e3),

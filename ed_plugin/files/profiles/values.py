@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import Finding, raise_errors
 from ...grid.data.profiles import SWITCHES
 from ...model.arrays import Bools, Floats
+from ..sheets.currencies import CURRENCY_IN_A_CELL
 from ..sheets.magnitudes import warn_of_thousandfolds
 from ..sheets.numbers import CellError, NumberStyle, agreed_mark
 from ..sheets.read import Cell
@@ -24,7 +25,7 @@ STATES = {
 _UNITS_IN_CELLS = {
     "p_mw": re.compile(r"MW$"),
     "q_mvar": re.compile(r"Mvar$", re.IGNORECASE),
-    "eur_per_mw": re.compile(r"[$€£¥]|EUR|USD|/MWh$"),
+    "eur_per_mw": re.compile(f"{CURRENCY_IN_A_CELL.pattern}|/MWh$"),
 }
 
 

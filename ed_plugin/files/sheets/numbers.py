@@ -11,9 +11,10 @@ from decimal import Decimal
 from numbers import Real
 
 from ...errors import InputError, warn
+from .currencies import SIGN
 from .read import Cell
 
-UNIT_IN_CELL = re.compile(r"[$€£¥₹]|[kMG]Wh?$")
+UNIT_IN_CELL = re.compile(f"{SIGN}|[kMG]Wh?$")
 
 _BLANKS = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "nan", "none", "null", "<na>"}
 _LOOKALIKES = str.maketrans("−–‐‑－’\xa0\u202f\u2009．，", "-----'   .,")

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import Finding, InputError, raise_errors
 from ...model.arrays import Bools
+from ..sheets.currencies import CURRENCY_IN_A_CELL
 from ..sheets.magnitudes import warn_of_thousandfolds
 from ..sheets.numbers import CellError, NumberStyle, is_blank
 from ..sheets.read import Cell
@@ -22,8 +23,6 @@ from .headings.parse import Heading
 from .headings.vocabulary import SWITCHES, TEXT_COLUMNS, ZONES
 from .service import holds_ticks, read_in_service
 from .text_cells import read_fuels, read_name, read_zones
-
-CURRENCY_IN_A_CELL = re.compile(r"[$€£¥₹]|\b(EUR|USD)\b")
 
 
 @dataclass(frozen=True)

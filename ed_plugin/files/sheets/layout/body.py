@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from ....errors import InputError, listing, warn
@@ -12,7 +13,7 @@ from ..numbers import is_blank
 from ..read import Cell
 from ..table import Table
 from .header import Header
-from .headings import scaled_power_in, states_its_power
+from .measures import scaled_power_in, states_its_power
 from .row_labels import is_time
 from .totals import find_totals
 
@@ -106,13 +107,16 @@ def _require_no_unit_in(remarks: set[int], table: Table, path: Path) -> None:
 
 def _sections(table: Table, lone: set[int], totals: set[int]) -> set[int]:
     """A lone text may head each group, in a table with subtotals or with otherwise full rows."""
-    if 0 in lone and len(lone) > 1 and lone.isdisjoint(place + 1 for place in lone):
+    each_has_a_group = lone.isdisjoint(place + 1 for place in lone)
+    if 0 in lone and len(lone) > 1 and each_has_a_group:
         no_data = lone | totals
         others = (row for place, row in enumerate(table.rows) if place not in no_data)
         if all(len(_filled(row)) >= _CELLS_OF_A_FULL_ROW for row in others):
             return lone
     after_total = {place for place in lone if place - 1 in totals}
-    return after_total | (lone & {0}) if after_total and len(table.header) > 2 else set()
+    if not after_total or len(table.header) <= 2:
+        return set()
+    return after_total | (lone & {0})
 
 
 def _leave_out(table: Table, places: set[int], path: Path) -> Table:
@@ -137,16 +141,16 @@ def _fill_merges(table: Table, header: Header) -> Table:
     rows = {label: list(row) for label, row in zip(table.labels, table.rows, strict=True)}
     # The first row of a merge may be one that was left out, such as a subtotal.
     sources, inherited = dict(header.sheet.rows()), set()
+    named = {position for position, heading in enumerate(table.header) if heading}
     for merge in merges:
-        first = merge.columns.start
-        content = sources.get(merge.rows.start, [])[first : first + 1]
-        covered = [number for number in merge.rows if number in rows and content]
-        named = [at for at in merge.columns[: len(table.header)] if any(table.header[at : at + 1])]
-        for number in covered:
-            for position in named:
-                rows[number][position] = content[0]
-                if number != covered[0]:
-                    inherited.add((number, position))
+        source = sources.get(merge.rows.start, [])
+        if merge.columns.start >= len(source):
+            continue
+        covered = [number for number in merge.rows if number in rows]
+        for number, position in product(covered, named.intersection(merge.columns)):
+            rows[number][position] = source[merge.columns.start]
+            if number != covered[0]:
+                inherited.add((number, position))
     return replace(table, rows=list(rows.values()), inherited=frozenset(inherited))
 
 

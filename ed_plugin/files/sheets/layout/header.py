@@ -7,7 +7,7 @@ from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from ..read import Cell, Row, Sheet
-from .headings import is_measure, names_a_unit, split_measure
+from .measures import is_measure, names_a_unit, split_measure
 from .stacks import NO_MEASURE, Columns, Vocabulary, read_columns
 
 ROWS_SEARCHED = 50
@@ -65,19 +65,27 @@ def _is_surely_data(cell: Cell) -> bool:
 
 def _is_group_row(row: Row, below: Row, words: Vocabulary) -> bool:
     """Titles, comments and remarks such as "Author:" are no part of the header."""
-    number, cells = row
+    (number, cells), (number_below, cells_below) = row, below
     filled = [cell for cell in cells if cell != ""]
-    is_close = below[0] - number <= (2 if cells[0] == "" and below[1][0] != "" else 1)
-    if not is_close or len(cells) > len(below[1]) + 2 or any(map(_is_data, filled)):
+    # pandas leaves an empty row between its column headings and the name of its index.
+    may_skip_a_row = cells[0] == "" and cells_below[0] != ""
+    if number_below - number > (2 if may_skip_a_row else 1):
+        return False
+    if len(cells) > len(cells_below) + 2 or any(map(_is_data, filled)):
         return False
     if filled[0].startswith("# ") or filled[0].endswith(":"):
         return False
-    under = [str(cell) for cell in below[1][len(cells) - 1 :] if cell != ""]
-    if len(filled) > 1 or not under or any(cell != "" for cell in below[1][: len(cells) - 1]):
-        return True
-    # A lone text above the first column is a title, unless it is part of the headings.
-    text = split_measure(filled[0])[0]
-    return any(words.fits(f"{text} {cell}") or words.fits(f"{cell} {text}") for cell in under)
+    return len(filled) > 1 or not _is_title(cells, cells_below, words)
+
+
+def _is_title(cells: list[Cell], below: list[Cell], words: Vocabulary) -> bool:
+    """A lone text above the first column is a title, unless it is part of the headings."""
+    position = len(cells) - 1
+    under = [cell for cell in below[position:] if cell != ""]
+    if not under or any(cell != "" for cell in below[:position]):
+        return False
+    text = split_measure(str(cells[position]))[0]
+    return not any(words.fits(f"{text} {cell}") or words.fits(f"{cell} {text}") for cell in under)
 
 
 def _continues(header: Header, longer: Header, words: Vocabulary) -> bool:
@@ -91,14 +99,17 @@ def _continues(header: Header, longer: Header, words: Vocabulary) -> bool:
         return False
     if _count_usable(longer.columns, words) > _count_usable(header.columns, words):
         return True
+    if numbered:
+        return False
     stacked = list(zip_longest(cells, header.columns.names, names, fillvalue=""))
-    if not numbered and cells[0] == "" and any(cell and not old for cell, old, _ in stacked):
+    if cells[0] == "" and any(cell and not old for cell, old, _ in stacked):
         return True  # It has headings where the rows above have none.
-    # It may also say more of columns that are known already, as p_mw does below a name.
-    return not numbered and all(
-        cell == "" or (words.fits(name) and bool(old) and split_measure(old)[0] in name)
-        for cell, old, name in stacked
-    )
+    return all(_says_more(old, new, words) for cell, old, new in stacked if cell != "")
+
+
+def _says_more(old: str, new: str, words: Vocabulary) -> bool:
+    """Whether the `new` heading adds to the `old` one, as p_mw does below a name."""
+    return words.fits(new) and bool(old) and split_measure(old)[0] in new
 
 
 def _count_usable(columns: Columns, words: Vocabulary) -> int:

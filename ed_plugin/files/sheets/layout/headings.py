@@ -11,30 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-_CURRENCY = r"[a-z]{0,2}[$€£¥₹]|eur|euro|usd|gbp|chf"
-_POWER = r"[kmg]?wh?(\^?[2²])?h?|[kmg]var?|kv"
-_OTHER_MEASURES = (
-    r"%|p\.?u\.?|m?mbtu|gj|utc([+-][\d:]+)?|gmt|ces?t|hh:mm(:ss)?|0/1|1/0|1-24|0-23"
-    r"|[x×]? ?10\^[-−]?\d.*"
-)
-_RATIO = (
-    rf"(k?({_CURRENCY})|€?c(t|ents?)?|p(?=/kwh)|rad|1(?=/mw)|[kmg]w|m{{0,2}}btu|gj|t|kg|lbs?"
-    r"|(?!min|max)[a-z]{2,3}(?=/([km]?wh|h$)))"
-    r"(\s*/\s*| per ).+"
-)
-_MEASURE = re.compile(
-    rf"(?:in )?({_CURRENCY}|{_POWER}|{_OTHER_MEASURES}|{_RATIO}|mw\^?[-−⁻][1¹])", re.IGNORECASE
-)
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\d()\[\]].*|[01]/.*)[)\]]", re.DOTALL)
-_BEFORE_LAST_WORD = re.compile(r"(.+?)(?:,? in |\s*[,/ ]\s*)(\S+)", re.DOTALL | re.IGNORECASE)
-_OWN_POWER_UNIT = re.compile(r"(?<![a-z])[kmg](w|var)", re.IGNORECASE)
-_PER_POWER = re.compile(r"(/|per).?[kmg]w", re.IGNORECASE)
-_NEEDS_NO_CONVERSION = re.compile(rf"mw|({_CURRENCY})(/(h|hr|mwh))?", re.IGNORECASE)
-_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
-_SCALED_POWER_AS_WORD = re.compile(
-    r"(?<![^ _])(?<!per.)([kg]w|kvar)(?![^ _])(?!.per)", re.IGNORECASE
-)
-_SCALED_POWER = re.compile(r"(?:[(\[]|\bin )([kg]w)\b(?!/)", re.IGNORECASE)
+from .measures import is_measure, mentions_power, split_measure
 
 # Other words for a group's quantity, which are tried after its own.
 _QUANTITIES = {
@@ -81,45 +58,6 @@ class Composed(NamedTuple):
     unused: str = ""
 
 
-def is_measure(text: str) -> bool:
-    """Whether the cell holds nothing but a unit of measure, or a remark in brackets."""
-    words, measure = split_measure(text)
-    return bool(measure) and not words
-
-
-def names_a_unit(text: str) -> bool:
-    return is_measure(text) and bool(_MEASURE.fullmatch(split_measure(text)[1]))
-
-
-def split_measure(text: str) -> tuple[str, str]:
-    """The words and the unit of measure in "Output (MW)", "Output in MW" or "MW"."""
-    text = text.translate(_WIDE_BRACKETS)
-    if _MEASURE.fullmatch(text):
-        return "", re.sub("(?i)^in ", "", text)
-    if found := _BRACKETED.fullmatch(text):
-        return found[1], found[2]
-    found = _BEFORE_LAST_WORD.fullmatch(text)
-    if found and _MEASURE.fullmatch(found[2]):
-        return found[1], found[2]
-    if found := _SCALED_POWER_AS_WORD.search(text):
-        return f"{text[: found.start()]} {text[found.end() :]}".strip(" _"), found[0]
-    return text, ""
-
-
-def scaled_power_in(title: str) -> str:
-    """The unit in a title such as "Loads in kW", unless the title speaks of MW."""
-    found = _SCALED_POWER.search(title.translate(_WIDE_BRACKETS))
-    return found[1] if found and "mw" not in title.casefold() else ""
-
-
-def states_its_power(heading: str) -> bool:
-    return bool(_OWN_POWER_UNIT.search(_PER_POWER.sub("", heading)))
-
-
-def needs_no_conversion(measure: str) -> bool:
-    return bool(_NEEDS_NO_CONVERSION.fullmatch(measure))
-
-
 def compose(parts: Sequence[Part], fits: Callable[[str], bool]) -> Composed:
     """The heading for these cells, from the top down. If none fits, all their words in a row."""
     named = [part for part in parts if not is_measure(part.text)]
@@ -136,8 +74,9 @@ def compose(parts: Sequence[Part], fits: Callable[[str], bool]) -> Composed:
             if fits(heading := _with_measure(words, unit)):
                 return Composed(heading, unused)
     # A known name with a unit that does not fit it lets the caller say so.
-    for words in (words for words, _ in _wordings(groups, own) if fits(words)):
-        return Composed(_with_measure(words, measure))
+    for words, _ in _wordings(groups, own):
+        if fits(words):
+            return Composed(_with_measure(words, measure))
     if any(part.is_spilt for part in parts) and not _VAGUE.fullmatch(own.casefold()):
         return compose([part for part in parts if not part.is_spilt], fits)
     return Composed(_with_measure(" ".join([*groups, own]), measure))
@@ -148,7 +87,7 @@ def _measure(parts: Sequence[Part], own: Part | None) -> tuple[str, bool]:
     for part in reversed(parts):
         if measure := split_measure(part.text)[1]:
             return measure, part.is_spilt
-        if part is own and _OWN_POWER_UNIT.search(part.text):
+        if part is own and mentions_power(part.text):
             break
     return "", False
 

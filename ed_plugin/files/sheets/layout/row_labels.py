@@ -35,6 +35,7 @@ _WORD = re.compile(r"[^\W_]+|∑")
 _COUNTER = re.compile(r"\d+|\b[^\W\d]\b")
 _TIME = re.compile(r".*\d[:./-]\w+[:./-]\d.*|.*\d:\d\d.*")
 _WHOLE_TIME = re.compile(r"\d+[-:./]\d[-+:./\d TZ]*([AP]M)?")
+# A formula whose value was not saved, such as =SUM(B2:B9) or =B2+B3.
 _ADDS_UP_A_COLUMN = re.compile(
     r"=(\w+\((\d+[,;])?)?\$?(?P<column>[A-Z]+)\$?\d+([:+,;]\$?(?P=column)\$?\d+)+\)?", re.IGNORECASE
 )
@@ -68,12 +69,9 @@ def label_rows(table: Table) -> LabelledRows:
     # Digits do not matter, so a year of times is judged once.
     zeroed = "\0".join(texts).translate(_ZEROS).split("\0")
     judged = {text: _judge(text) for text in set(zeroed)}
-    names = [judged[text][0] for text in zeroed]
-    series = [judged[text][1] for text in zeroed]
-    labels = [judged[text][2] for text in zeroed]
-    if 2 * series.count(_TIMES) > len(series) and len(judged) > 1:  # Any word among times hints.
-        for place in (place for place, name in enumerate(series) if name != _TIMES):
-            labels[place] = Label.HINT if labels[place] is Label.OTHER else labels[place]
+    names, series, labels = map(list, zip(*(judged[text] for text in zeroed), strict=True))
+    if 2 * series.count(_TIMES) > len(series) and len(judged) > 1:
+        labels = _among_times(labels, series)
     if 2 * labels.count(Label.MISSING) > len(labels):
         labels = _without_names(labels, numbers)
     for (place, _), text in stray_texts.items():
@@ -139,6 +137,14 @@ def _judge(texts: str) -> tuple[str, str, Label]:
 
 def _words(text: str) -> str:
     return " ".join(_WORD.findall(text.casefold()))
+
+
+def _among_times(labels: list[Label], series: list[str]) -> list[Label]:
+    """Where most rows are times, any word hints at a total."""
+    return [
+        Label.HINT if label is Label.OTHER and own != _TIMES else label
+        for label, own in zip(labels, series, strict=True)
+    ]
 
 
 def _without_names(labels: list[Label], numbers: Floats) -> list[Label]:

@@ -9,15 +9,8 @@ from typing import NamedTuple
 
 from ....errors import listing
 from ..read import Cell, Row, Sheet
-from .headings import (
-    Composed,
-    Part,
-    compose,
-    is_measure,
-    needs_no_conversion,
-    scaled_power_in,
-    split_measure,
-)
+from .headings import Composed, Part, compose
+from .measures import is_measure, needs_no_conversion, scaled_power_in, split_measure
 
 NO_MEASURE = ("", "-", "–", "—", "(-)", "[-]")
 
@@ -72,16 +65,16 @@ def _stacks(sheet: Sheet, rows: list[Row]) -> list[list[Part]]:
         spans = [merge.columns for merge in sheet.merges() if merge.rows.start == number]
         is_last, has_text_below = number == rows[-1][0], list(map(bool, stacks))
         for at, text in enumerate(texts):
-            if text in NO_MEASURE and (len(rows) > 1 or not text):
+            if not text or (text in NO_MEASURE and len(rows) > 1):
                 continue
             stacks[at].insert(0, Part(text))
             merged = next((span for span in spans if span.start == at), None)
-            end = width if not spans and has_text_below[at] else at
-            if merged:
-                end = min(merged.stop, width)
+            # A row without merged cells may mean a text for the empty cells to its right.
+            spills = not spans and has_text_below[at]
+            end = min(merged.stop, width) if merged else width if spills else at
+            is_shared_measure = is_last and is_measure(text)
             for other in range(at + 1, end):
-                is_member = has_text_below[other] or (is_last and is_measure(text))
-                if texts[other] or not is_member:
+                if texts[other] or not (has_text_below[other] or is_shared_measure):
                     break
                 stacks[other].insert(0, Part(text, is_spilt=not merged))
     return stacks

@@ -1,27 +1,17 @@
-"""Which rows are totals of the rows above or below them.
-
-The less a row's label says, the more its numbers must show:
-
-    "Fleet total", "Subtotal North"   nothing
-    "All plants", or no name          a sum and no number of its own, or sums in two columns
-    "North"                           no number of its own, and more sums than chance would give
-    "G3" beside "G2", or a time       is never a total
-"""
+"""Which rows are totals of the rows above or below them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ....model.arrays import Bools, Floats
+from ....model.arrays import Floats
 from ..table import Table
 from .row_labels import Label, LabelledRows, is_named_like_a_total, label_rows
+from .sums import Verdict, agree, judge, sums_in
 
-_TOLERANCE = 0.005  # An export rounds the parts and their sum separately.
-_BEYOND_CHANCE = 3
 _STARTS_TRIED = 4
 _EXTREMES = {
     **dict.fromkeys(("min", "minimum"), np.fmin),
@@ -34,16 +24,6 @@ class Totals(NamedTuple):
 
     certain: set[int]
     doubtful: set[int]
-
-
-class _Verdict(IntEnum):
-    """How strongly a row's numbers speak for a total."""
-
-    NONE = 0
-    TOTAL_OF_ONE = 1
-    DOUBTFUL = 2
-    TOTAL_IF_CLOSING = 3
-    TOTAL = 4
 
 
 def find_totals(table: Table) -> Totals:
@@ -70,7 +50,7 @@ def _extremes(rows: LabelledRows, totals: set[int]) -> Iterator[int]:
     others = np.delete(rows.numbers, [*named, *totals], axis=0) if named else rows.numbers
     for place in named if len(others) > 1 else ():
         row, extreme = rows.numbers[place], _EXTREMES[rows.names[place].casefold()]
-        if (_agree(row, extreme.reduce(others)) | np.isnan(row)).all():
+        if (agree(row, extreme.reduce(others)) | np.isnan(row)).all():
             yield place
 
 
@@ -86,13 +66,14 @@ def _scan(rows: LabelledRows, order: range, after_gap: set[int], totals: Totals)
         if place in after_gap:
             starts.append(len(parts))
         if place not in totals.certain and parts and _stands_out(rows, place, parts, order):
+            # The latest groups, the whole table, and the table without a total at its top.
             tried = dict.fromkeys([*reversed(starts[-_STARTS_TRIED:]), *starts[:2], 1])
             judged = [(_judge(rows, place, sums, start), start) for start in tried]
             verdicts[place], start = max(judged)
-            if verdicts[place] >= _Verdict.TOTAL_IF_CLOSING:  # What it sums up is no total.
-                verdicts.update(dict.fromkeys(parts[start:], _Verdict.NONE))
-        verdict = verdicts.get(place, _Verdict.NONE)
-        if place not in totals.certain and verdict < _Verdict.TOTAL_IF_CLOSING:
+            if verdicts[place] >= Verdict.TOTAL_IF_CLOSING:  # What it sums up is no total.
+                verdicts.update(dict.fromkeys(parts[start:], Verdict.NONE))
+        verdict = verdicts.get(place, Verdict.NONE)
+        if place not in totals.certain and verdict < Verdict.TOTAL_IF_CLOSING:
             parts.append(place)
         if place in totals.certain or verdict or rows.labels[place] is Label.HINT:
             starts.append(len(parts))
@@ -122,59 +103,25 @@ class _RunningSums:
         return sums
 
 
-def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> _Verdict:
-    row, label = rows.numbers[place], rows.labels[place]
-    is_sum = _agree(row, sums.since(start)) & (row != 0)
-    if not is_sum.any():
-        return _Verdict.NONE
+def _judge(rows: LabelledRows, place: int, sums: _RunningSums, start: int) -> Verdict:
+    """Whether the row at `place` is the total of the parts from `start` on."""
+    row = rows.numbers[place]
+    if not (is_sum := sums_in(row, sums.since(start))).any():
+        return Verdict.NONE
     parts = rows.numbers[sums.parts[start:]]
-    is_void = np.isnan(row) | ((row == 0) & (label is not Label.OTHER))
-    has_own_number = not (is_sum | is_void | _is_average(row, parts, is_sum)).all()
-    has_gap = (np.isnan(row) & ~np.isnan(parts).any(axis=0)).any()
-    if len(parts) == 1:
-        if has_own_number:
-            return _Verdict.NONE
-        is_no_twin = has_gap and is_named_like_a_total(rows.names[place])
-        return _Verdict.TOTAL if is_no_twin else _Verdict.TOTAL_OF_ONE
-    summed = np.nan_to_num(parts[:, is_sum])
-    summed = summed[:, np.count_nonzero(summed, axis=0) > 1]
-    # Columns in proportion, such as Pmin and Pmax of like units, add up together or not at all.
-    signs = np.unique(np.round(summed / summed.sum(axis=0), 6), axis=1).shape[1]
-    if not signs or (label is Label.OTHER and has_own_number):
-        return _Verdict.NONE
-    if label is not Label.OTHER:
-        is_enough = summed.shape[1] > 1 if label is Label.HINT else signs > 1
-        return _Verdict.TOTAL if is_enough or not has_own_number else _Verdict.DOUBTFUL
-    terms = np.count_nonzero(summed, axis=0).max()
-    signs += int(has_gap) + int(terms >= 3) + int(terms >= 6)
-    if signs >= _BEYOND_CHANCE:
-        return _Verdict.TOTAL_IF_CLOSING
-    return _Verdict.DOUBTFUL if signs > 1 else _Verdict.NONE
+    return judge(row, rows.names[place], rows.labels[place], parts, is_sum)
 
 
-def _agree(row: Floats, values: Floats) -> Bools:
-    return np.abs(row - values) <= _TOLERANCE * np.abs(values)
-
-
-def _is_average(row: Floats, parts: Floats, is_weight: Bools) -> Bools:
-    """Below prices, a total has their mean, which may be weighted with what it sums up."""
-    is_given, parts = ~np.isnan(parts), np.nan_to_num(parts)
-    weights = np.vstack([np.ones(len(parts)), parts[:, is_weight].T])
-    with np.errstate(all="ignore"):
-        means = (weights @ parts) / (weights @ is_given)
-        return np.logical_or.reduce(_agree(row, means))
-
-
-def _settle(verdicts: dict[int, _Verdict], rows: LabelledRows, last: int, totals: Totals) -> None:
+def _settle(verdicts: dict[int, Verdict], rows: LabelledRows, last: int, totals: Totals) -> None:
     """Weak signs count only in a table whose last rows are summed up too."""
-    likely = {at for at, verdict in verdicts.items() if verdict >= _Verdict.TOTAL_IF_CLOSING}
+    likely = {at for at, verdict in verdicts.items() if verdict >= Verdict.TOTAL_IF_CLOSING}
     # A row that repeats the one before is its twin, unless the table has subtotals like it.
     usual = {rows.labels[at] for at in likely}
-    repeats = (at for at, verdict in verdicts.items() if verdict is _Verdict.TOTAL_OF_ONE)
+    repeats = (at for at, verdict in verdicts.items() if verdict is Verdict.TOTAL_OF_ONE)
     likely.update(at for at in repeats if rows.labels[at] in usual)
     is_closed = last in likely or last in totals.certain
     for place, verdict in verdicts.items():
-        if verdict is _Verdict.TOTAL or (place in likely and is_closed):
+        if verdict is Verdict.TOTAL or (place in likely and is_closed):
             totals.certain.add(place)
-        elif verdict in (_Verdict.DOUBTFUL, _Verdict.TOTAL_IF_CLOSING):
+        elif verdict in (Verdict.DOUBTFUL, Verdict.TOTAL_IF_CLOSING):
             totals.doubtful.add(place)

@@ -11,10 +11,11 @@ import numpy as np
 
 from ....errors import Finding, raise_errors, warn
 from ....model.fleet.commitment import Commitment
+from ...sheets.currencies import CURRENCY_IN_A_CELL
 from ...sheets.numbers import CellError, NumberStyle, agreed_mark, is_blank
 from ...sheets.read import Cell
 from ...sheets.table import Table
-from ..columns import CURRENCY_IN_A_CELL, Column
+from ..columns import Column
 from ..headings.parse import Heading, read_heading
 from ..headings.vocabulary import START_UP, TEXT_COLUMNS
 from ..service import read_yes_or_no

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from ...sheets.currencies import NAMES, SIGN
 from .vocabulary import (
     CONSTANT,
     HEAT_RATES,
@@ -30,7 +31,7 @@ _FAMILY_OF = {unit: family for family, units in _HEAT_MMBTU.items() for unit in 
 _HEAT = "|".join(_FAMILY_OF)
 
 _CURRENCY = (
-    r"(?:us|r|a|c|nz)?[$€£¥₹]|euros?|eur|usd|gbp|chf|cad|aud|jpy|cny|inr|krw|nok|sek|dkk|pln|czk"
+    rf"(?:us|r|a|c|nz)?{SIGN}|{NAMES}|cad|aud|jpy|cny|inr|krw|nok|sek|dkk|pln|czk"
     r"|huf|zar|brl|mxn|nzd|sgd|rmb|yuan|rs|r(?=/)|mu"
 )
 _SAME_CURRENCY = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "us$": "usd", "£": "gbp"}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from ...sheets.currencies import NAMES, SIGN
 from ..spelling import folded, key_of
 from .emissions import emission_term
 from .measures import UNKNOWN, Measure, dimensions_of, read_measure
@@ -32,7 +33,7 @@ _EARLY_MEASURE = re.compile(
     r"(?P<after>[^()\[\]]+)"
 )
 # "Cost per MWh ($)" is "Cost ($/MWh)".
-_CURRENCY_LAST = re.compile(r"(?:\bper |/)(?P<per>\w+) ?[(\[](?P<currency>[$€£]|eur|usd|gbp)[)\]]$")
+_CURRENCY_LAST = re.compile(rf"(?:\bper |/)(?P<per>\w+) ?[(\[](?P<currency>{SIGN}|{NAMES})[)\]]$")
 _NUMBERED = re.compile(
     r"(?P<before>\D*?)(?P<word>band|segment|block)?(?P<band>\d\d?)(?P<after>\D*)"
 )
