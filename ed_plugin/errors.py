@@ -29,6 +29,11 @@ class Finding:
         return f"{place}: {self.message}" if place else self.message
 
 
+def kind_of_finding(finding: Finding) -> tuple[str | None, str | None, str]:
+    """What findings have in common that say the same of different elements."""
+    return finding.table, finding.column, re.sub(r"\d", "", finding.message)
+
+
 class DispatchError(Exception):
     """Base of every error that this package raises."""
 
@@ -91,8 +96,7 @@ def warn_about(findings: Iterable[Finding]) -> None:
     """One warning for each kind of finding, however many elements it is about."""
     kinds: dict[tuple[str | None, str | None, str], list[Finding]] = {}
     for finding in findings:
-        shape = re.sub(r"\d", "", finding.message)
-        kinds.setdefault((finding.table, finding.column, shape), []).append(finding)
+        kinds.setdefault(kind_of_finding(finding), []).append(finding)
     for first, *others in kinds.values():
         also = f" (likewise {first.table} {listing([f.index for f in others])})" if others else ""
         warn(f"{first}{also}")

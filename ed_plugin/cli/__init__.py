@@ -6,6 +6,8 @@ so that `--help` answers at once.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -22,6 +24,7 @@ from .commands.redispatch import redispatch
 from .commands.run import run
 from .commands.schedule import schedule
 from .commands.validate import validate
+from .help import SectionedCommand
 
 app = typer.Typer(
     help="Economic dispatch for pandapower grids, MATPOWER cases and unit tables.",
@@ -33,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _function in (run, redispatch, schedule, check, validate, compare, cases):
-    app.command()(as_command(_function))
+    app.command(cls=SectionedCommand)(as_command(_function))
 
 
 def _show_version(is_asked: bool) -> None:
@@ -54,6 +57,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default with the process's arguments, and return its exit code."""
+    if arguments is None:
+        atexit.register(gc.freeze)  # Spares Python a slow last search for garbage.
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

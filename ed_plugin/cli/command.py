@@ -7,11 +7,13 @@ import inspect
 import shlex
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Any, get_type_hints
 
 import typer
 
 from ..errors import DispatchError, InfeasibleError, InputError
+from .flags.output import TerminalFlags
+from .help import with_own_help
 from .terminal import Terminal
 
 
@@ -26,14 +28,6 @@ class Exit(IntEnum):
     INTERRUPTED = 130
 
 
-@dataclasses.dataclass(frozen=True)
-class _TerminalFlags:
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False
-    quiet: Annotated[
-        bool, typer.Option("--quiet", "-q", help="Show no progress and no warnings.")
-    ] = False
-
-
 def as_command(function: Callable[..., Exit]) -> Callable[..., None]:
     """Make a Typer command of a function whose first parameter is the `Terminal`.
 
@@ -44,16 +38,18 @@ def as_command(function: Callable[..., Exit]) -> Callable[..., None]:
         p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)
     }
 
-    def command(context: typer.Context, as_json: bool, quiet: bool, **flags: Any) -> None:
-        for name, group in groups.items():
+    def command(context: typer.Context, **flags: Any) -> None:
+        for name, group in (groups | {"shown": TerminalFlags}).items():
             flags[name] = group(**{f.name: flags.pop(f.name) for f in dataclasses.fields(group)})
-        terminal = Terminal(as_json, quiet, shlex.join(["ed-plugin", *(context.obj or ())]))
+        words = context.obj or ()
+        terminal = Terminal(flags.pop("shown"), shlex.join(["ed-plugin", *words]))
+        terminal.wording.keep(words)
         raise typer.Exit(_guarded(function, terminal, flags))
 
     flat = [_parameters(command)[0]]
     for parameter in parameters:
         flat += _parameters(parameter.annotation) if parameter.name in groups else [parameter]
-    flat += _parameters(_TerminalFlags)
+    flat = [with_own_help(one, function) for one in (*flat, *_parameters(TerminalFlags))]
     command.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     command.__name__, command.__doc__ = function.__name__, function.__doc__
@@ -71,7 +67,7 @@ def error_record(error: DispatchError) -> dict[str, Any]:
 
 
 def _parameters(of: Any) -> list[inspect.Parameter]:
-    hints = inspect.get_annotations(of, eval_str=True)
+    hints = get_type_hints(of, include_extras=True)
     return [
         parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY)
         for name, parameter in inspect.signature(of).parameters.items()
@@ -80,16 +76,21 @@ def _parameters(of: Any) -> list[inspect.Parameter]:
 
 def _guarded(function: Callable[..., Exit], terminal: Terminal, flags: dict[str, Any]) -> Exit:
     try:
-        with terminal.catching_messages():
-            return function(terminal, **flags)
-    except DispatchError as error:
-        terminal.fail(error)
-        if terminal.as_json:
-            terminal.print_json(error_record(error))
-        return _exit_code(error)
+        with terminal.session():
+            try:
+                return function(terminal, **flags)
+            except DispatchError as error:
+                return _fail(terminal, terminal.wording.error(error))
     except KeyboardInterrupt:
         terminal.note("Interrupted.")
         return Exit.INTERRUPTED
+
+
+def _fail(terminal: Terminal, error: DispatchError) -> Exit:
+    terminal.fail(error)
+    if terminal.as_json:
+        terminal.print_json(error_record(error))
+    return _exit_code(error)
 
 
 def _exit_code(error: DispatchError) -> Exit:

@@ -1,100 +1,132 @@
-"""Results on stdout; progress, warnings and errors on stderr. No text is taken for markup."""
+"""Results on stdout; progress, warnings and errors on stderr."""
 
 from __future__ import annotations
 
+import io
 import logging
-import math
-import re
 import sys
-import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
+from rich.console import Console, RenderableType
+from rich.segment import Segment, Segments
 from rich.text import Text
 
 from ..errors import DispatchError, DispatchWarning, Finding, InputError
-from ..model.options import Callback, Progress
-from ..model.results.text import encodable
+from ..runner.progress import telling_of_compiling
+from ..runtime.activity import News, tell, watching
+from .flags.output import TerminalFlags
+from .screen.cuts import Cut
+from .screen.status_line import StatusLine
+from .screen.text import as_table, as_text
+from .wording import Result, Wording
 
-if TYPE_CHECKING:
-    from ..report.dispatch_views import View
-
-_MOST_FINDINGS = 25
+MOST_FINDINGS = 25
 _COLOURS = {
     "ok": "bold green",
     "optimal": "bold green",
     "feasible": "bold yellow",
     "violated": "bold red",
 }
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class Terminal:
-    """One call of the command as its user sees it. `warnings` keeps what was warned about."""
+    """One call of the command as its user sees it. `warnings` keeps what was warned about.
 
-    def __init__(self, as_json: bool, quiet: bool, command_line: str) -> None:
-        self.as_json = as_json
-        self.quiet = quiet
+    What is printed reaches stdout when the `session` ends, so the status line is never in its way.
+    """
+
+    def __init__(self, flags: TerminalFlags, command_line: str) -> None:
+        self.as_json, self.shows_all, self.quiet = flags.as_json, flags.show_all, flags.quiet
+        self.shows_warnings = True
         self.command_line = command_line
         self.warnings: list[str] = []
+        self.wording = Wording()
         self._out = Console()
         self._err = Console(stderr=True)
+        self._line = StatusLine(self._err)
+        self._printed: list[Segment] = []
+        self._json = io.StringIO()
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if not self.quiet and sys.stderr.isatty():
+                self._line.open()
+                stack.callback(self._line.close)
+                stack.enter_context(watching(self._line.show))
+                self.doing("Loading the libraries")
+                stack.enter_context(telling_of_compiling())
+            stack.enter_context(self._catching_messages())
+            yield
+        self._out.print(Segments(self._printed), crop=False, end="")
+        sys.stdout.write(self._json.getvalue())
+        sys.stdout.flush()
+
+    def doing(self, task: str) -> None:
+        """Say on the status line what the command does from now on."""
+        self._line.task = task
+        tell(**News()._asdict())
 
     def print(self, *lines: str, status: str = "") -> None:
         for line in lines:
-            self._out.print(_text(line, _COLOURS.get(status, "")))
+            self._print(as_text(line, _COLOURS.get(status, "")))
 
     def print_figures(self, figures: Mapping[str, str]) -> None:
         width = max(map(len, figures)) + 2
         self.print(*(f"  {caption:<{width}}{value}" for caption, value in figures.items()))
 
-    def print_views(self, views: Iterable[View], most: int | None = None) -> None:
-        for view in filter(lambda view: view.rows, views):
-            self._out.print(_text(view.title, "bold"))
-            self._out.print(_as_table(view, most, self._out.width), crop=False)
-            if most and len(view.rows) > most:
-                self.print(f"and {len(view.rows) - most} more; --json lists all")
+    def print_tables(self, *tables: Cut) -> None:
+        for view, places, chosen, others in (table for table in tables if table.view.rows):
+            rows = view.rows if self.shows_all else [view.rows[place] for place in places]
+            left_out = len(view.rows) - len(rows)
+            title = f"{view.title}: {chosen}" if rows and left_out and chosen else view.title
+            self._print(as_text(title, "bold"))
+            if rows:
+                self._print(as_table(view, rows, self._out.width))
+            if left_out:
+                self.print(more(left_out, "row", others))
             self.print("")
 
     def print_json(self, record: Mapping[str, Any]) -> None:
         from ..files.results import dump_json
 
-        dump_json(record, sys.stdout)
-        sys.stdout.flush()
+        dump_json(record, self._json)
 
     def note(self, message: str, label: str = "", style: str = "") -> None:
         if not self.quiet:
             self._tell(message, label, style)
 
     def warn(self, message: str) -> None:
-        if message not in self.warnings:
+        if (message := self.wording.text(message)) not in self.warnings:
             self.warnings.append(message)
-            if len(self.warnings) <= _MOST_FINDINGS:
+            if self.shows_warnings and not self._too_many(self.warnings):
                 self.note(message, "warning: ", "yellow")
 
     def fail(self, error: DispatchError) -> None:
         findings = error.findings if isinstance(error, InputError) else [Finding(str(error))]
-        for finding in findings[:_MOST_FINDINGS]:
+        left_out = self._too_many(findings)
+        for finding in findings[: len(findings) - left_out]:
             self._tell(str(finding), "error: ", "bold red")
-        if len(findings) > _MOST_FINDINGS:
-            self._tell(f"and {len(findings) - _MOST_FINDINGS} more errors; --json lists all")
+        if left_out:
+            self._tell(more(left_out, "error"))
+
+    def as_told(self, result: Result) -> Result:
+        """The result in the command's words, with what was warned about while reading too."""
+        result = self.wording.result(result)
+        known = set(map(str, result.findings))
+        earlier = (text for text in self.warnings if text not in known)
+        findings: list[Finding] = [Finding(text, severity="warning") for text in earlier]
+        return replace(result, findings=(*findings, *result.findings))
+
+    def _too_many(self, messages: Sequence[object]) -> int:
+        return 0 if self.shows_all else max(len(messages) - MOST_FINDINGS, 0)
 
     @contextmanager
-    def progress(self, doing: str) -> Iterator[Callback | None]:
-        """A line that follows the search, if someone is watching. Yields the callback for it."""
-        if self.quiet or not self._err.is_terminal:
-            yield None
-            return
-        with self._err.status(_text(doing)) as line:
-            yield lambda progress: line.update(_text(f"{doing}: {_state(progress)}"))
-
-    @contextmanager
-    def catching_messages(self) -> Iterator[None]:
+    def _catching_messages(self) -> Iterator[None]:
         """Show this package's warnings and log, and keep those of the libraries out of sight."""
         handler = _OwnLog(self)
         logging.getLogger().addHandler(handler)
@@ -105,8 +137,8 @@ class Terminal:
                 yield
         finally:
             logging.getLogger().removeHandler(handler)
-            if len(self.warnings) > _MOST_FINDINGS:
-                self.note(f"and {len(self.warnings) - _MOST_FINDINGS} more warnings")
+            if self.shows_warnings and (left_out := self._too_many(self.warnings)):
+                self.note(more(left_out, "warning"))
 
     def _show_warning(self, message: object, category: type, *_: Any, **__: Any) -> None:
         if issubclass(category, DispatchWarning):
@@ -114,8 +146,18 @@ class Terminal:
 
     def _tell(self, message: str, label: str = "", style: str = "") -> None:
         # In a log file, a message on one line is easier to search for.
-        line = Text.assemble((label, style), _text(message))
-        self._err.print(line, soft_wrap=not self._err.is_terminal)
+        line = Text.assemble((label, style), as_text(message))
+        with self._line.wiped():
+            self._err.print(line, soft_wrap=not self._err.is_terminal)
+
+    def _print(self, renderable: RenderableType) -> None:
+        self._printed += self._out.render(renderable)
+
+
+def more(count: int, noun: str, details: str = "") -> str:
+    """The line that stands for what is left out."""
+    counted = f"{count:,} {noun}{'s' if count > 1 else ''}"
+    return f"Not shown: {counted}{f' ({details})' if details else ''}. See --all."
 
 
 class _OwnLog(logging.Handler):
@@ -126,35 +168,3 @@ class _OwnLog(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._terminal.note(record.getMessage())
-
-
-def _text(text: str, style: str = "") -> Text:
-    return Text(_CONTROL.sub(" ", encodable(text)), style)
-
-
-def _state(progress: Progress) -> str:
-    bound = "" if progress.lower_bound is None else f", bound {progress.lower_bound:,.2f}"
-    cost = f", cost {progress.cost:,.2f}" if math.isfinite(progress.cost) else ""
-    return f"{progress.stage}{cost}{bound}, {progress.time_s:.0f} s"
-
-
-def _as_table(view: View, most: int | None, width: int) -> Table:
-    """Text wraps where there is too little room. Numbers are never cut; the table grows instead."""
-    rows = view.rows[:most]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    columns = list(zip(view.headings, view.is_number, zip(*rows, strict=True), strict=True))
-    is_tight = sum(2 + max(map(len, [heading, *cells])) for heading, _, cells in columns) > width
-    least = 0
-    for heading, is_number, cells in columns:
-        longest = max(map(len, [*cells, *heading.split()]))
-        least += 2 + (longest if is_number else min(longest, 10))
-        if is_number:
-            lines = textwrap.fill(heading, longest) if is_tight else heading
-            table.add_column(_text(lines), justify="right", no_wrap=True)
-        else:
-            table.add_column(_text(heading), overflow="fold")
-    for row in rows:
-        table.add_row(*map(_text, row))
-    if least > width:
-        table.width = least
-    return table

@@ -234,10 +234,12 @@ def check_network(
     shedding_eur_per_mw: float | None = None,
     emission_eur_per_t: float = 0.0,
     max_emission_t_per_h: float | None = None,
+    commit: bool = False,
 ) -> list[Finding]:
     """Every finding about the net, errors first, without dispatching or changing it.
 
-    With `shedding_eur_per_mw`, a shortage that shedding can make up for is no error.
+    With `shedding_eur_per_mw`, a shortage that shedding can make up for is no error. With
+    `commit`, neither are minimum outputs above the demand.
     """
     options = Options(
         losses=losses,
@@ -247,6 +249,7 @@ def check_network(
         shedding_eur_per_mw=shedding_eur_per_mw,
         emission_eur_per_t=emission_eur_per_t,
         max_emission_t_per_h=max_emission_t_per_h,
+        commit=commit,
     )
     reading = read_and_check(net, options)
     findings, workspace = reading.findings, None

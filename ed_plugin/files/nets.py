@@ -58,6 +58,11 @@ def holds_net(path: Path) -> bool:
     return _has_net_sheets(path) if ending == ".xlsx" else ending in _READERS
 
 
+def holds_pglib_uc(path: Path) -> bool:
+    is_json = path.suffix.lower() == ".json"
+    return is_json and is_pglib_uc(parse_json(decode(read_bytes(path, MAX_MB), path), path))
+
+
 def _has_net_sheets(workbook: Path | io.BytesIO) -> bool:
     try:
         with zipfile.ZipFile(workbook) as archive, archive.open("xl/workbook.xml") as contents:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -22,6 +22,7 @@ _STAGES = {
     "voltages": "optimising voltages",
     "certificate": "certifying the bound",
 }
+_COMPILING = "compiling once"
 _WITHOUT_BAR = "[{elapsed}{postfix}]"
 
 
@@ -47,6 +48,21 @@ def telling(options: Options, hours: float) -> Options:
 def _tell_and_call(hours: float, callback: Callback | None, progress: Progress) -> object:
     tell_of_search(progress, hours)
     return callback(progress) if callback else False
+
+
+def telling_of_compiling() -> AbstractContextManager[None]:
+    """While Numba compiles, that is the activity."""
+    from ..runtime.compile_watch import watch_compiling
+
+    interrupted = ""
+
+    def listen(done: int, needed: int) -> None:
+        nonlocal interrupted
+        if not latest().activity.startswith(_COMPILING):
+            interrupted = latest().activity
+        tell(activity=f"{_COMPILING} ({done} of {needed})" if done < needed else interrupted)
+
+    return watch_compiling(listen)
 
 
 def in_words(news: News) -> str:

@@ -26,12 +26,16 @@ def call_in_subprocess(task: Callable[[], Result], check: Callable[[], None]) ->
 
     Where no process can be had, or it fails, the task runs in this one.
     """
-    # In a frozen or embedding program, the executable would start that program again.
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if is_python and not getattr(sys, "frozen", False):
+    if can_start_python():
         with suppress(OSError, subprocess.CalledProcessError, pickle.UnpicklingError):
             return _call(task, check)
     return task()
+
+
+def can_start_python() -> bool:
+    """In a frozen or embedding program, `sys.executable` would start that program again."""
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    return is_python and not getattr(sys, "frozen", False)
 
 
 def _call(task: Callable[[], Result], check: Callable[[], None]) -> Result:

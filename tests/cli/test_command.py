@@ -2,30 +2,17 @@ import json
 import logging
 import os
 import re
-import shlex
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import pandapower as pp
 import pytest
 
 import ed_plugin as ed
-from ed_plugin.cli import main
 from ed_plugin.dispatch import run as dispatch
 
 MATPOWER_CASE = Path(__file__).parents[1] / "files" / "data" / "awkward6.m"
 UNITS = "name,Pmin,Pmax,c0,c1,c2,zones\n[bold]A,0,100,0,10,0,40-60\nB,0,100,0,30,0,\n"
-
-
-class Outcome(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        return json.loads(self.out, parse_constant=pytest.fail)
 
 
 @pytest.fixture(scope="module")
@@ -41,13 +28,11 @@ def overloaded():
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys, overloaded):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "80")
+def command(command, overloaded):
     Path("units.csv").write_text(UNITS)
     Path("overloaded.json").write_text(overloaded)
     Path("grid.m").write_text(MATPOWER_CASE.read_text())
-    return lambda line: Outcome(main(shlex.split(line)), *capsys.readouterr())
+    return command
 
 
 def test_a_unit_table_is_dispatched_and_its_names_stay_text(command):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from ...errors import InputError
 from ...files.atomic_write import check_writable, write_atomically
@@ -15,18 +15,22 @@ from ...files.decoding import as_path
 from ...files.endings import ending_of
 from ...files.nets import write_net
 from ..command import Exit
+from ..flags.output import output_flag
+from ..help import own_help
+from ..screen.cuts import whole
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@own_help(show_all=None)
 def cases(
     terminal: Terminal,
     name: Annotated[str | None, Argument(metavar="[CASE]", help="One bundled case.")] = None,
     output: Annotated[
         Path | None,
-        Option(
+        output_flag(
             "--output",
             "-o",
             metavar="FILE",
@@ -60,7 +64,7 @@ def _list(terminal: Terminal, chosen: list[BundledCase]) -> None:
 
     rows: Any = [(case.name, f"{case.demand_mw:,g}", case.description) for case in chosen]
     headings = ["Name", "Demand (MW)", "Description"]
-    terminal.print_views([View("Bundled cases", headings, [False, True, False], rows)])
+    terminal.print_tables(whole(View("Bundled cases", headings, [False, True, False], rows)))
 
 
 def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
@@ -68,6 +72,7 @@ def _export(terminal: Terminal, case: BundledCase, path: Path) -> None:
 
     ending = ending_of(path, "a case")
     check_writable(path)
+    terminal.doing(f"Writing {path.name}")
     if ending == ".json":
         write_net(load_case(case.name), path)
         terminal.note(f"Wrote {path}. Next: ed-plugin run {path}")

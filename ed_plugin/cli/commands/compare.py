@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ...errors import DispatchError
 from ...model.options import Options
+from ...runner.progress import tell_of_search
 from ..command import Exit, error_record
-from ..flags import InputFlags, SolverFlags, choice
+from ..flags.reading import InputFlags
+from ..flags.solving import SolverFlags, losses_flag, method_flag
+from ..screen.cuts import greatest, whole
 from ..sources import Grid, UnitTable, open_source
 from ..terminal import Terminal
+from ..wording import Wording
 
 if TYPE_CHECKING:
     from ...model.results.dispatch import DispatchResult, Validation
@@ -35,26 +39,28 @@ def compare(
     terminal: Terminal,
     *,
     inputs: InputFlags,
-    method: Annotated[list[str] | None, choice("method", "A method to run. Repeatable.")] = None,
-    losses: Annotated[list[str] | None, choice("losses", "A loss model. Repeatable.")] = None,
+    losses: Annotated[list[str] | None, losses_flag("Repeatable.")] = None,
+    method: Annotated[list[str] | None, method_flag("A method to run. Repeatable.")] = None,
     solver: SolverFlags,
 ) -> Exit:
-    """Dispatch in several ways and show the results side by side.
+    """Show several methods or loss models side by side.
 
     With neither --method nor --losses, a grid is dispatched without and with losses, and units
     that have no grid by igamu and the three published methods.
     """
-    options = solver.keywords()
+    options = solver.keywords() | {"callback": tell_of_search}
     for name, model in product(method or [Options.method], losses or [Options.losses]):
         Options(method=name, losses=model)
-    source = open_source(inputs)
-    runs = []
-    for name, model in _variants(source, method, losses):
-        with terminal.progress(f"{name}, losses {model}") as callback:
-            runs.append(_run(source, name, model, options | {"callback": callback}))
+    source = open_source(terminal, inputs)
+    runs, variants = [], _variants(source, method, losses)
+    for number, (name, model) in enumerate(variants, start=1):
+        terminal.doing(f"Run {number} of {len(variants)} ({name}, losses {model})")
+        runs.append(_run(source, name, model, options))
     failures = [run.outcome for run in runs if isinstance(run.outcome, DispatchError)]
     if len(failures) == len(runs):
         raise failures[0]
+    terminal.doing("Preparing the results")
+    runs = [_reworded(run, terminal.wording) for run in runs]
     if terminal.as_json:
         terminal.print_json({"status": "ok", "runs": list(map(_record, runs))})
     else:
@@ -100,6 +106,14 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
     return _Run(method, losses, result, replace(in_ac, cost=cost, shed_mw=result.shed_mw))
 
 
+def _reworded(run: _Run, wording: Wording) -> _Run:
+    outcome, in_ac = run.outcome, run.in_ac
+    if isinstance(outcome, DispatchError):
+        return replace(run, outcome=wording.error(outcome))
+    in_ac = wording.error(in_ac) if isinstance(in_ac, DispatchError) else in_ac
+    return replace(run, outcome=wording.result(outcome), in_ac=in_ac)
+
+
 def _record(run: _Run) -> dict[str, Any]:
     from ...files.results import result_record, validation_record
 
@@ -115,6 +129,8 @@ def _record(run: _Run) -> dict[str, Any]:
 
 
 def _show(terminal: Terminal, runs: list[_Run]) -> None:
+    import numpy as np
+
     from ...report.comparison import comparison_views
 
     labels = _labels(runs)
@@ -129,7 +145,11 @@ def _show(terminal: Terminal, runs: list[_Run]) -> None:
         elif run.in_ac:
             in_ac[label] = run.in_ac
     is_news = any(run.losses != "ac" for run in runs)
-    terminal.print_views(comparison_views(results, in_ac if is_news else {}))
+    outputs, *totals = comparison_views(results, in_ac if is_news else {})
+    # The loads that a run sheds come after the units, and have no row.
+    p_mw = np.array([result.units["p_mw"].iloc[: len(outputs.rows)] for result in results.values()])
+    differing = greatest(outputs, np.ptp(p_mw, axis=0), "the units that differ most")
+    terminal.print_tables(differing, *map(whole, totals))
     terminal.print(*failures)
 
 

@@ -3,42 +3,33 @@
 from __future__ import annotations
 
 from ..command import Exit
-from ..flags import EmissionFlags, InputFlags, Losses, Outages, PfOptions, assignments, outage_cases
+from ..flags.reading import GRID_ONLY, InputFlags
+from ..flags.solving import LOSSES_OF_GRID, LimitFlags, Losses
+from ..help import own_help
 from ..sources import open_source, require_grid
 from ..terminal import Terminal
 
-_MOST_ROWS = 20
 
-
+@own_help(
+    **GRID_ONLY,
+    losses=LOSSES_OF_GRID,
+    voltage="Whether voltage and reactive limits count (optimize) or are only listed (fixed).",
+)
 def validate(
-    terminal: Terminal,
-    *,
-    inputs: InputFlags,
-    losses: Losses = None,
-    pf_option: PfOptions = None,
-    nminus1: Outages = None,
-    emissions: EmissionFlags,
+    terminal: Terminal, *, inputs: InputFlags, losses: Losses = None, limits: LimitFlags
 ) -> Exit:
-    """Check the setpoints that a grid has now with the load flow."""
-    pf_options = assignments("--pf-option", pf_option)
-    grid = require_grid(open_source(inputs), "validate")
+    """Check a grid's present setpoints with the load flow."""
+    options = limits.keywords()
+    grid = require_grid(open_source(terminal, inputs), "validate")
+    terminal.doing("Validating")
     from ...dispatch.run import validate_dispatch
     from ...files.results import validation_record
-    from ...report.dispatch_views import figures, units_view, violation_views
+    from ..views.dispatch import show_validation
 
-    state = validate_dispatch(
-        grid.net,
-        losses=losses or grid.default_losses,
-        pf_options=pf_options,
-        nminus1_cases=outage_cases(nminus1),
-        **vars(emissions),
-    )
-    status = "ok" if state.ok else "violated"
+    state = validate_dispatch(grid.net, **grid.keywords(losses, options))
     if terminal.as_json:
+        status = "ok" if state.ok else "violated"
         terminal.print_json({"status": status, **validation_record(state)})
     else:
-        terminal.print_views([units_view(state.units)])
-        terminal.print_views(reversed(violation_views(state.violations)), _MOST_ROWS)
-        terminal.print(state.verdict, status=status)
-        terminal.print_figures(figures(state))
+        show_validation(terminal, state)
     return Exit.DONE if state.ok else Exit.VIOLATED

@@ -64,7 +64,7 @@ def read_units(
     """
     table = read_table(
         as_path(path),
-        _is_heading,
+        is_unit_heading,
         _HEADER,
         max_mb=MAX_MB,
         sheet=sheet,
@@ -86,7 +86,7 @@ def as_unit_table(table: pd.DataFrame | FilePath) -> pd.DataFrame:
     return table if _is_clean(table) else _clean(_cells_of(table))
 
 
-def _is_heading(text: str) -> bool:
+def is_unit_heading(text: str) -> bool:
     return read_heading(text) is not None
 
 

@@ -72,7 +72,7 @@ def _loss_findings(net: Net, options: Options) -> Iterator[Finding]:
     if options.voltage == "optimize" and options.losses != "ac":
         yield Finding('voltage="optimize" needs losses="ac"')
     if options.certify and options.losses != "ac":
-        yield Finding('certify=True needs losses="ac"; with others, lower_bound is global already')
+        yield Finding('certify=True needs losses="ac"; with others, the bound is global already')
 
 
 def _beyond_the_full_model(net: Net, pf_options: Mapping[str, Any]) -> Iterator[Finding]:

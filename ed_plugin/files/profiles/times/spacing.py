@@ -47,7 +47,7 @@ def _across_clock_changes(timeline: Timeline, timezone: str | None, even_rows: i
     if place > 0 and starts[place] - starts[place - 1] != usual_step(starts):
         raise _uneven(timeline, place)
     if timezone:
-        message = f"the times ignore the clock change of {timezone}; leave out timezone"
+        message = f"the times ignore the clock change of {timezone}; leave out the option timezone"
     else:
         message = "the times ignore this clock change, although they follow an earlier one"
     raise timeline.column.fault(place, message)

@@ -1,0 +1,1 @@
+"""The flags that several subcommands share, a module for each section of `--help`."""

@@ -1,0 +1,1 @@
+"""What the terminal shows of a result: the tables of `report/`, cut to what matters."""
