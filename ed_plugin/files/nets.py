@@ -144,10 +144,11 @@ def _from_matpower(data: bytes, path: Path, extensions: Iterable[str] | None = N
 
 def _checked(net: Net, path: Path) -> Net:
     """pandapower leaves a table that it cannot decode as it found it."""
-    import pandapower as pp
     import pandas as pd
 
-    for name, empty in pp.create_empty_network(add_stdtypes=False).items():
+    from ..grid.data.diagnosis import empty_net
+
+    for name, empty in empty_net().items():
         is_table = isinstance(empty, pd.DataFrame) and not name.startswith(("_", "res_"))
         if is_table and not isinstance(net.get(name, empty), pd.DataFrame):
             raise InputError(f"{path}: the table {name} is damaged")

@@ -10,6 +10,7 @@ import pandapower as pp
 
 from ..errors import InputError
 from ..grid.data.columns import Net
+from ..grid.data.diagnosis import empty_net
 from ..grid.data.store_units import describe_new_units
 from ..model.arrays import Floats
 from ..model.fleet.units import UNIT_TABLES, Unit, signs
@@ -24,7 +25,8 @@ def one_bus_net(
 
     Without an ext_grid, the first gen in service is the slack.
     """
-    net = pp.create_empty_network(name=name)
+    net = empty_net()
+    net.name = name
     pp.create_bus(net, vn_kv=380.0, name="system")
     pp.create_load(net, 0, p_mw=demand_mw, name="demand")
     is_live = np.ones(len(units), bool) if in_service is None else np.array(in_service, bool)

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 import openpyxl
 import pandapower as pp
-import pandapower.networks
 import pandas as pd
 import pytest
+from support import nets
 from typer.testing import CliRunner
 
 import ed_plugin as ed
@@ -28,7 +28,7 @@ AWKWARD = [
 
 
 def named_net():
-    net = pandapower.networks.case9()
+    net = nets.case("case9")
     net.bus["name"] = [*BUSES[:3], None, 7.0, *BUSES[5:]]
     net.ext_grid["name"], net.gen["name"] = np.nan, "Weir"
     return net

@@ -1,10 +1,12 @@
 """Service status, limits and ramps in synthetic unit tables, and the columns that are left out."""
 
+import copy
 import json
 
 import pandapower as pp
 import pandas as pd
 import pytest
+from support import nets
 
 import ed_plugin as ed
 from ed_plugin.cli import main
@@ -21,7 +23,7 @@ def read(tmp_path):
 
 @pytest.fixture
 def net():
-    net = pp.create_empty_network()
+    net = copy.deepcopy(nets.empty())
     bus = pp.create_bus(net, 20)
     pp.create_load(net, bus, 50)
     pp.create_poly_cost(net, pp.create_ext_grid(net, bus, min_p_mw=0), "ext_grid", 90)

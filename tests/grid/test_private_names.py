@@ -7,13 +7,13 @@ from operator import getitem
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
+from support import nets
 from support.schedules import scaled_loads
 
 import ed_plugin as ed
 
-NET = pn.case9()
+NET = nets.case("case9")
 PROFILES = scaled_loads(NET, [0.8, 0.9, 1.0])
 CLEAR_ERROR = re.escape(f"pandapower {pp.__version__} lacks")
 
@@ -102,4 +102,4 @@ def test_a_schedule_does_without_a_key_that_only_recycling_needs(path, costs, mo
 def test_a_key_that_every_dispatch_needs_is_named_with_the_version(path, losses, monkeypatch):
     drop(monkeypatch, path)
     with pytest.raises(ed.DispatchError, match=f"{CLEAR_ERROR}.*{path.split('.')[-1]}"):
-        ed.run_dispatch(pn.case9(), losses=losses)
+        ed.run_dispatch(nets.case("case9"), losses=losses)

@@ -20,6 +20,14 @@ RATING_MW = np.sqrt(3) * 110 * 0.6
 LINEAR, QUADRATIC = np.array([10, 20, 30]), np.array([0.01, 0.02, 0.03])
 TONNES, TONNES_SQUARED = np.array([1.0, 0.5, 0.2]), np.array([1e-3, 0, 2e-3])
 OFFERS, CO2_PRICE, SHEDDING_PRICE = (1.0, 4.0), 15.0, 45.0
+# For each kind of limit, its field of a `System` and the step that eases it.
+EASINGS = {
+    "outage limit": ("outage_percent", 0.01),
+    "reserve": ("reserve_mw", -0.01),
+    "interface limit": ("interface_mw", 0.01),
+    "group limit": ("group_mw", -0.01),
+    "emission cap": ("cap_t", 0.01),
+}
 
 
 @dataclass(frozen=True)
@@ -81,13 +89,14 @@ class System:
         cost = LINEAR @ p + QUADRATIC @ p**2 + SHEDDING_PRICE * shed
         cost += CO2_PRICE * tonnes * ("price" in self.rules)
         cost += np.abs(self.ripples[:, :1] * np.sin(self.ripples[:, 1:] * gens)).sum(axis=0)
-        flows, room = flows_mw(ENDS, infeeds), 120 - gens
-        excesses = [-p[0], *(np.abs(flows) - RATING_MW)]
+        flows, room = ptdf(ENDS) @ infeeds, 120 - gens
+        excesses = [-p[0], np.abs(flows).max(axis=0) - RATING_MW]
         excesses.append(np.minimum(gens[0] - self.zone[0], self.zone[1] - gens[0]))
         if "outages" in self.rules:
-            after = [flows_mw(np.delete(ENDS, line, axis=0), infeeds) for line in range(5)]
-            after += [flows_mw(ENDS, infeeds * (np.arange(4) != bus)[:, None]) for bus in (1, 2)]
-            excesses += [*(np.abs(np.vstack(after)) - RATING_MW * self.outage_percent / 100)]
+            after = [ptdf(np.delete(ENDS, line, axis=0)) for line in range(5)]
+            after += [ptdf(ENDS) * (np.arange(4) != bus) for bus in (1, 2)]
+            limit_mw = RATING_MW * self.outage_percent / 100
+            excesses += [np.abs(factors @ infeeds).max(axis=0) - limit_mw for factors in after]
         if "reserve" in self.rules:
             cheap = np.minimum(room[0], self.reserve_mw)
             cost += OFFERS[0] * cheap + OFFERS[1] * (self.reserve_mw - cheap)
@@ -101,9 +110,10 @@ class System:
         return np.where(np.max(excesses, axis=0) <= tolerance, cost, np.inf)
 
 
-def flows_mw(ends, infeeds):
-    """The DC flows, with the slack at bus 0."""
-    return ends[:, 1:] @ np.linalg.solve(ends[:, 1:].T @ ends[:, 1:], infeeds[1:])
+def ptdf(ends):
+    """The DC flows of one MW at each bus, with the slack at bus 0."""
+    factors = ends[:, 1:] @ np.linalg.inv(ends[:, 1:].T @ ends[:, 1:])
+    return np.pad(factors, ((0, 0), (1, 0)))
 
 
 mixes = st.sets(st.sampled_from(RULES), min_size=2) | st.just(set(RULES))
@@ -135,21 +145,18 @@ def test_brute_force_finds_nothing_cheaper(seed, rules, method):
 def test_shadow_prices_are_the_slopes_of_the_cost(model, seed):
     system = System.random(seed, RULES, is_convex=True)
 
-    def dispatch(**changes):
+    def eased(kinds):
+        """The costs are convex, so the genetic search could only add time."""
+        changes = {field: getattr(system, field) + step for field, step in map(EASINGS.get, kinds)}
         net, options = replace(system, **changes).net_and_options()
-        return ed.run_dispatch(net, **options, **model)
+        return ed.run_dispatch(net, method="exact", **options, **model)
 
-    result = dispatch()
-    prices = result.constraints.groupby("kind").shadow_price.sum()
-    for field, kind, easier in (
-        ("outage_percent", "outage limit", 1),
-        ("reserve_mw", "reserve", -1),
-        ("interface_mw", "interface limit", 1),
-        ("group_mw", "group limit", -1),
-        ("cap_t", "emission cap", 1),
-    ):
-        saving = result.cost - dispatch(**{field: getattr(system, field) + 0.01 * easier}).cost
-        assert prices[kind] == pytest.approx(saving / 0.01, rel=0.02, abs=0.02)
+    result = eased([])
+    prices = result.constraints.groupby("kind").shadow_price.sum()[list(EASINGS)]
+    # No easing costs anything. So if the unpriced limits save nothing together, none does alone.
+    for kinds in [*([kind] for kind in prices.index[prices != 0]), prices.index[prices == 0]]:
+        saving = result.cost - eased(kinds).cost
+        assert prices[kinds].sum() == pytest.approx(saving / 0.01, rel=0.02, abs=0.02)
 
 
 @settings(max_examples=3)

@@ -3,12 +3,12 @@ from itertools import product
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, minimize
+from support import nets
 from support.schedules import add_storage, demand, fuel_cost, one_bus, replayed, scaled_loads
 
 import ed_plugin as ed
@@ -155,7 +155,7 @@ def test_rolling_keeps_the_ramps_and_the_energy_and_claims_no_optimum():
 
 
 def ramped_grid():
-    net = pn.case9()
+    net = nets.case("case9")
     net.line.loc[[3, 6], "max_loading_percent"] = 40
     for gen in net.gen.index:
         ed.set_ramp_limits(net, gen, "gen", 12, 12)

@@ -3,12 +3,12 @@ import pickle
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl, DiscreteTapControl, run_control
 from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
+from support import nets
 from support.schedules import add_storage, one_bus
 
 import ed_plugin as ed
@@ -54,7 +54,7 @@ def test_an_infeasible_step_is_flagged_with_its_cause_and_never_logged_as_zeros(
 
 
 def test_a_step_whose_load_flow_diverges_is_nan_too():
-    net = pn.case9()
+    net = nets.case("case9")
     control = follow(net, [90.0, 9000.0, 100.0])
     output = run(net, range(3), continue_on_divergence=True)
     assert output["res_gen.p_mw"].isna().all(axis=1).tolist() == [False, True, False]
@@ -108,7 +108,7 @@ def test_it_dispatches_again_after_another_controller_has_changed_the_net():
 
 
 def behind_a_tap_changer(level):
-    net = pp.create_empty_network()
+    net = copy.deepcopy(nets.empty())
     hv, mv = pp.create_bus(net, 110), pp.create_bus(net, 20)
     pp.create_poly_cost(net, pp.create_ext_grid(net, hv), "ext_grid", 30)
     sgen = pp.create_sgen(net, mv, 1, min_p_mw=0, max_p_mw=60, controllable=True)
@@ -171,7 +171,7 @@ def test_ramps_start_from_the_outputs_that_a_later_level_left():
 
 
 def test_a_step_that_a_later_level_makes_diverge_has_failed():
-    net = pn.case9()
+    net = nets.case("case9")
     control = ed.DispatchControl(net)
     Setting(net, "load", "p_mw", 9000.0, level=1)
     output = run(net, range(1), continue_on_divergence=True)
@@ -182,7 +182,7 @@ def test_a_step_that_a_later_level_makes_diverge_has_failed():
 @pytest.mark.parametrize("options", [{}, {"losses": "none"}, {"pf_options": {"init": "results"}}])
 def test_a_start_from_results_survives_steps_without_any(options):
     def outputs(**keywords):
-        net = pn.case9()
+        net = nets.case("case9")
         limits = DFData(pd.DataFrame({"max": [300.0, 20, 20, 300]}))
         ConstControl(net, "gen", "max_p_mw", [0, 1], profile_name=["max"] * 2, data_source=limits)
         ed.DispatchControl(net, **options)

@@ -12,15 +12,20 @@ import pytest
 import ed_plugin as ed
 
 
+def case(name, ripple=False):
+    """One of pandapower's grids, optionally with a synthetic valve point on every unit."""
+    return copy.deepcopy(_rippled(name) if ripple else _built(name))
+
+
 @cache
 def _built(name):
     return getattr(pandapower.networks, name)()
 
 
-def case(name, ripple=False):
-    """One of pandapower's grids, optionally with a synthetic valve point on every unit."""
-    net = copy.deepcopy(_built(name))
-    for row in net.poly_cost.itertuples() if ripple else ():
+@cache
+def _rippled(name):
+    net = case(name)
+    for row in net.poly_cost.itertuples():
         lo, hi = net[row.et].loc[row.element, ["min_p_mw", "max_p_mw"]]
         if hi > lo:
             rise = row.cp1_eur_per_mw * (hi - lo) + row.cp2_eur_per_mw2 * (hi**2 - lo**2)
@@ -82,9 +87,14 @@ def assert_unchanged(net, before):
     assert net.keys() == before.keys()
     for name, value in before.items():
         if isinstance(value, pd.DataFrame) and name != "controller":
-            pd.testing.assert_frame_equal(net[name], value, check_exact=True, obj=name)
+            if not _is_identical(net[name], value):  # This is slow, but says what differs.
+                pd.testing.assert_frame_equal(net[name], value, check_exact=True, obj=name)
         elif isinstance(value, bool | float | str | None) or name == "user_pf_options":
             assert net[name] == value, name
+
+
+def _is_identical(table, other):
+    return table.equals(other) and all(map(pd.Index.identical, table.axes, other.axes))
 
 
 def replay(net, result, tolerance_mw=1e-4, dc=False, **pf_options):

@@ -1,5 +1,6 @@
 """Seeded small schedules on two buses, and their optima by enumeration."""
 
+import copy
 from itertools import product
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
 import ed_plugin as ed
+from support import nets
 
 
 class Gen(NamedTuple):
@@ -75,7 +77,8 @@ def random_case(seed, steps, rough_gens, stores):
 
 
 def net_of(case):
-    net = pp.create_empty_network(sn_mva=100)
+    net = copy.deepcopy(nets.empty())
+    net.sn_mva = 100
     pp.create_buses(net, 2, 110)
     pp.create_load(net, 1, 1.0)
     max_i_ka = case.line_mw / (110 * 3**0.5)

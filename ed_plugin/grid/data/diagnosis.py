@@ -1,8 +1,10 @@
-"""Where a net departs from pandapower's own tables. Slow, so only asked after a failure."""
+"""pandapower's own empty tables, and where a net departs from them."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
+from functools import cache
 from numbers import Real
 
 import numpy as np
@@ -21,9 +23,20 @@ _DEMANDS: dict[str, tuple[tuple[type, ...], str, str]] = {
 }
 
 
+_built_once = cache(pp.create_empty_network)
+
+
+def empty_net() -> Net:
+    """A copy is thirty times as quick as `create_empty_network`."""
+    return copy.deepcopy(_built_once())
+
+
 def schema_findings(net: Net, complaint: str) -> Iterator[Finding]:
-    """Cells of the wrong type, and the missing columns that pandapower's `complaint` names."""
-    for name, model in pp.create_empty_network().items():
+    """Cells of the wrong type, and the missing columns that pandapower's `complaint` names.
+
+    It is slow, so it is only asked after a failure.
+    """
+    for name, model in empty_net().items():
         is_input = isinstance(model, pd.DataFrame) and not name.startswith(("_", "res_"))
         if not is_input or not isinstance(table := net.get(name), pd.DataFrame) or table.empty:
             continue
