@@ -1,5 +1,7 @@
 import os
+import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -8,3 +10,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_kernel_is_compiled_once():
+    """A second signature costs a first run time, and is one that `ed-plugin compile` lacks."""
+    yield
+    if call_graph := sys.modules.get("ed_plugin.runtime.call_graph"):
+        kernels = call_graph.loaded_kernels()
+        assert not {k.__name__: k.signatures for k in kernels if len(k.signatures) > 1}

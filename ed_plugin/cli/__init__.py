@@ -20,6 +20,7 @@ from .command import as_command
 from .commands.cases import cases
 from .commands.check import check
 from .commands.compare import compare
+from .commands.compile import compile
 from .commands.redispatch import redispatch
 from .commands.run import run
 from .commands.schedule import schedule
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _function in (run, redispatch, schedule, check, validate, compare, cases):
+for _function in (run, redispatch, schedule, check, validate, compare, cases, compile):
     app.command(cls=SectionedCommand)(as_command(_function))
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compile import kernel
+from ..runtime.compile import inner_kernel, kernel
 from .arrays import Floats, Ints, Record, Records
 
 # An output this close to a piece counts as on it, so that round-off never changes the fuel.
@@ -94,7 +94,7 @@ def pack_curves(units: Sequence[Sequence[Piece]]) -> Curves:
     return Curves(pieces, np.cumsum([0, *map(len, units)], dtype=np.int64))
 
 
-@kernel
+@inner_kernel
 def piece_cost(piece: Record, p: float) -> float:
     cost = piece.a + p * (piece.b + p * piece.c)
     if piece.e != 0:
@@ -102,7 +102,7 @@ def piece_cost(piece: Record, p: float) -> float:
     return cost
 
 
-@kernel
+@inner_kernel
 def piece_at(curves: Curves, unit: int, p: float) -> int:
     """The piece that holds `p`: the cheaper at a shared edge, the nearest if none does."""
     pieces = curves.pieces
@@ -117,13 +117,13 @@ def piece_at(curves: Curves, unit: int, p: float) -> int:
     return best
 
 
-@kernel
+@inner_kernel
 def unit_cost(curves: Curves, unit: int, p: float) -> float:
     """The unit's cost at `p`. Inside a zone or past a limit, the nearest piece carries on."""
     return piece_cost(curves.pieces[piece_at(curves, unit, p)], p)
 
 
-@kernel
+@inner_kernel
 def nearest_allowed(curves: Curves, unit: int, p: float) -> float:
     """The closest output that is within the unit's limits and outside its zones."""
     piece = curves.pieces[piece_at(curves, unit, p)]

@@ -32,12 +32,12 @@ def reduced_hessian(equations: AcEquations, state: FlowState, half: Sequence[Ent
     """In cost per MW². `half` is what `half_lagrangian_hessian` gives."""
     infeed, factors = equations.infeed_matrix(state), equations.jacobian(state).factors
     fed = np.flatnonzero(np.diff(infeed.indptr))
-    reduced = _reduce(factors, equations.over_unknowns(half).tocsr(), fed)
+    reduced = between_inverses(factors, equations.over_unknowns(half).tocsr(), fed)
     by_unit = infeed[fed].T
     return by_unit @ (by_unit @ (reduced + reduced.T)).T * (1 / equations.base_mva)
 
 
-def _reduce(lu: SuperLU, matrix: sparse.csr_matrix, equations: Ints) -> Floats:
+def between_inverses(lu: SuperLU, matrix: sparse.csr_matrix, equations: Ints) -> Floats:
     """The rows and columns `equations` of J⁻ᵀ·matrix·J⁻¹, where J = L·U but for its permutations.
 
     SuperLU solves column by column; sweeping its factors over a block is ten times as fast.

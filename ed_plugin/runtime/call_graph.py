@@ -1,7 +1,8 @@
-"""Which kernels a kernel calls."""
+"""Which kernels there are, and which of them a kernel calls."""
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any
 
@@ -10,6 +11,14 @@ from numba.extending import is_jitted
 
 def is_kernel(value: object) -> bool:
     return is_jitted(value) and value.__module__.startswith("ed_plugin.")
+
+
+def loaded_kernels() -> set[Any]:
+    """The kernels of all modules that are imported so far."""
+    modules = [
+        module for name, module in list(sys.modules.items()) if name.startswith("ed_plugin.")
+    ]
+    return {value for module in modules for value in vars(module).values() if is_kernel(value)}
 
 
 @cache

@@ -34,22 +34,22 @@ def inner_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, allocates: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     # Numba renews its cache when a kernel's own file changes, but not when a kernel that it
     # calls does. The name keys the cache, so it carries a checksum of those files and ours.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     options = {"error_model": "numpy", **_known(no_cfunc_wrapper=True, _nrt=allocates)}
     dispatcher = _dispatcher(function, options)
-    with suppress(RuntimeError):  # No folder can be written to: compile in every process.
-        _keep_on_disk(dispatcher)
+    _keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    if not numba.config.DISABLE_JIT:
-        with suppress(ImportError):
-            from .linking import Kernel
+    with suppress(ImportError):
+        from .linking import Kernel
 
-            return Kernel(function, options)
+        return Kernel(function, options)
     return numba.njit(**options)(function)
 
 
@@ -67,9 +67,20 @@ def _keep_on_disk(dispatcher: Any) -> None:
         from .kernel_cache import KernelCache
 
         if hasattr(dispatcher, "_cache"):
-            dispatcher._cache = KernelCache(dispatcher.py_func)
+            dispatcher._cache = KernelCache(dispatcher)
             return
-    dispatcher.enable_caching()  # This Numba lacks the private names that our cache builds on.
+    # This Numba lacks the private names that our cache builds on.
+    with suppress(RuntimeError):  # No folder can be written to: compile in every process.
+        dispatcher.enable_caching()
+
+
+def stored_in(kernel: Any) -> str | None:
+    """The folder that has this kernel's machine code, if any has."""
+    if not numba.extending.is_jitted(kernel):
+        return None
+    if hasattr(getattr(kernel, "_cache", None), "folder_with_code"):
+        return kernel._cache.folder_with_code()
+    return kernel.stats.cache_path if kernel.signatures else None
 
 
 @cache

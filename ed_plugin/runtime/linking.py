@@ -44,13 +44,14 @@ class Kernel(CPUDispatcher):
     @cached_property
     def _numba_type_(self) -> Any:
         """What another kernel sees. Unlike Numba's own type, it compiles no copy for a constant."""
-        translate = self._translate
+        translate, by_position = self._translate, self._compiler.fold_argument_types
 
         class Call(AbstractTemplate):
             key = self.py_func
 
             def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-                return None if keywords else translate(arguments)
+                parameters, arguments = by_position(arguments, keywords)
+                return translate(tuple(arguments)).replace(pysig=parameters)
 
         return types.Function(Call)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Record, Records
 from ..model.curves import PIECE, Curves, Piece, pack_curves, unit_costs
-from ..runtime.compile import kernel
+from ..runtime.compile import inner_kernel
 from .segments import Segments, cost_at, curvature_at, nearest_segment, slope_at
 
 
@@ -83,7 +83,7 @@ def convex_expansion(segments: Segments, p: Floats, tolerance_mw: float) -> Curv
     return Curves(room.pieces[: room.first[-1]], room.first)
 
 
-@kernel
+@inner_kernel
 def _fill_expansion(segments: Segments, p: Floats, tolerance_mw: float, near: Curves) -> None:
     count = 0
     for unit in range(len(p)):
@@ -96,7 +96,7 @@ def _fill_expansion(segments: Segments, p: Floats, tolerance_mw: float, near: Cu
         near.first[unit + 1] = count
 
 
-@kernel
+@inner_kernel
 def _segments_around(
     segments: Records, begin: int, end: int, p: float, tolerance_mw: float
 ) -> tuple[int, int]:
@@ -111,7 +111,7 @@ def _segments_around(
     return k, k + 1
 
 
-@kernel
+@inner_kernel
 def _expand(segment: Record, p: float, piece: Record) -> None:
     """Write the segment's Taylor parabola at `p`, made convex, over the segment's whole arc."""
     piece.lo, piece.hi = segment.arc_lo, segment.arc_hi

@@ -1,40 +1,24 @@
 """Kernels work whatever has happened to their cache, and without Numba's private names."""
 
-import importlib.util
+import gc
 import shutil
 import sys
 
-import numba
 import pytest
-from numba.core import caching, cpu
+from numba.core import caching, codegen, cpu
 
-SOURCE = """
-from ed_plugin.runtime.compile import inner_kernel
-
-@inner_kernel
-def square(x):
-    return x * x
-"""
+from ed_plugin.runtime import compile_watch
+from ed_plugin.runtime.compile import stored_in
+from ed_plugin.runtime.compile_watch import watch_compiling
 
 
 @pytest.fixture
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    return tmp_path / "cache"
+def load(load_kernels):
+    return lambda: load_kernels().square
 
 
-@pytest.fixture
-def load(tmp_path, cache, monkeypatch):
-    """Gives the kernel as a new process would find it."""
-    (tmp_path / "squares.py").write_text(SOURCE)
-
-    def load():
-        spec = importlib.util.spec_from_file_location("squares", tmp_path / "squares.py")
-        monkeypatch.setitem(sys.modules, "squares", importlib.util.module_from_spec(spec))
-        spec.loader.exec_module(sys.modules["squares"])
-        return sys.modules["squares"].square
-
-    return load
+def refuse(*_, **__):
+    raise PermissionError
 
 
 def is_compiled_anew(square):
@@ -62,18 +46,76 @@ def test_a_damaged_file_is_compiled_again_once(load, cache, ending, damage):
 
 def test_a_folder_may_become_unwritable_after_the_import(load, cache):
     square = load()
+    assert square.stats.cache_path.startswith(str(cache))
     shutil.rmtree(cache)
     cache.touch()  # Unlike permissions, a file in the way stops an administrator too.
     assert is_compiled_anew(square)
 
 
 def test_no_folder_needs_to_be_writable(load, monkeypatch):
-    def refuse(*_, **__):
-        raise PermissionError
-
     monkeypatch.setattr(caching.os, "makedirs", refuse)
     assert is_compiled_anew(load())
     assert is_compiled_anew(load())
+    assert stored_in(load()) is None
+
+
+def test_a_folder_that_cannot_be_written_to_is_still_read(load, cache, monkeypatch):
+    assert is_compiled_anew(load())
+    monkeypatch.setattr(caching.os, "makedirs", refuse)
+    assert not is_compiled_anew(load())
+    assert stored_in(load()).startswith(str(cache))
+
+
+def test_code_for_another_processor_is_not_loaded(load, cache, monkeypatch):
+    assert is_compiled_anew(load())
+    (file,) = cache.rglob("*.nbc")
+    own_code = file.read_bytes()
+    monkeypatch.setattr(codegen.CPUCodegen, "magic_tuple", lambda self: ("another",))
+    assert stored_in(load()) is None
+    assert is_compiled_anew(load())
+    for file in cache.rglob("*.nbc"):
+        file.write_bytes(own_code)
+    assert is_compiled_anew(load())
+
+
+def test_only_the_kernel_that_python_calls_is_finished(load_kernels, cache):
+    kernels = load_kernels()
+    assert kernels.hypotenuse(3.0, 4) == 5.0
+    assert [file.name.split("_")[0] for file in cache.rglob("*.nbc")] == ["squares.hypotenuse"]
+    assert gc.isenabled()
+    assert kernels.square(3) == 9
+    assert load_kernels().hypotenuse(5.0, 12) == 13.0
+
+
+def test_a_listener_hears_how_far_compiling_is_in_place_of_the_notice(
+    load_kernels, monkeypatch, caplog
+):
+    def listened_to(kernels):
+        heard = []
+        with watch_compiling(lambda *counts: heard.append(counts)):
+            kernels.hypotenuse(3.0, 4.0)
+        return heard
+
+    for name in ("_needed", "_done"):
+        monkeypatch.setattr(compile_watch._watch, name, set())
+    assert listened_to(load_kernels("ed_plugin.squares")) == [(0, 2), (0, 2), (1, 2), (2, 2)]
+    assert listened_to(load_kernels("ed_plugin.squares")) == []
+    assert not caplog.messages
+
+
+def test_without_a_listener_there_is_one_notice(load_kernels, monkeypatch, caplog):
+    for name in ("_needed", "_done"):
+        monkeypatch.setattr(compile_watch._watch, name, set())
+    load_kernels("ed_plugin.squares").hypotenuse(3.0, 4.0)
+    assert ["compiling" in message for message in caplog.messages] == [True]
+
+
+def test_numba_may_drop_the_classes_that_linking_builds_on(load_kernels, monkeypatch):
+    monkeypatch.delitem(sys.modules, "ed_plugin.runtime.linking", raising=False)
+    monkeypatch.delattr(codegen, "JITCodeLibrary")
+    kernels = load_kernels()
+    assert kernels.hypotenuse(3.0, 4.0) == 5.0
+    assert kernels.square.signatures
 
 
 def test_numba_may_drop_its_private_options(load, monkeypatch):

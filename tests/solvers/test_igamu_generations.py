@@ -18,7 +18,7 @@ from ed_plugin.solvers.igamu.generations import (
     run_generations,
 )
 from ed_plugin.solvers.igamu.lagrangian import Terms, build_lagrangian, update_multipliers
-from ed_plugin.solvers.igamu.population import ORIGIN, challenge, empty_population, evaluate
+from ed_plugin.solvers.igamu.population import challenge, empty_population, evaluate
 from ed_plugin.solvers.random_generator import new_rng
 
 
@@ -33,7 +33,7 @@ def bowl(*individuals):
     lagrangian = build_lagrangian(problem, 0.0, None)
     population = empty_population(problem, lagrangian, len(individuals))
     population.genes[population.ranking[:-1]] = individuals
-    rank_afresh(population, lagrangian, ORIGIN)
+    rank_afresh(population, lagrangian)
     return population, lagrangian
 
 

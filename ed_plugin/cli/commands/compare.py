@@ -17,6 +17,7 @@ from ..screen.cuts import greatest, whole
 from ..sources import Grid, UnitTable, open_source
 from ..terminal import Terminal
 from ..wording import Wording
+from .compile import compiling_ahead
 
 if TYPE_CHECKING:
     from ...model.results.dispatch import DispatchResult, Validation
@@ -51,11 +52,12 @@ def compare(
     options = solver.keywords() | {"callback": tell_of_search}
     for name, model in product(method or [Options.method], losses or [Options.losses]):
         Options(method=name, losses=model)
-    source = open_source(terminal, inputs)
-    runs, variants = [], _variants(source, method, losses)
-    for number, (name, model) in enumerate(variants, start=1):
-        terminal.doing(f"Run {number} of {len(variants)} ({name}, losses {model})")
-        runs.append(_run(source, name, model, options))
+    with compiling_ahead():
+        source = open_source(terminal, inputs)
+        runs, variants = [], _variants(source, method, losses)
+        for number, (name, model) in enumerate(variants, start=1):
+            terminal.doing(f"Run {number} of {len(variants)} ({name}, losses {model})")
+            runs.append(_run(source, name, model, options))
     failures = [run.outcome for run in runs if isinstance(run.outcome, DispatchError)]
     if len(failures) == len(runs):
         raise failures[0]

@@ -12,6 +12,7 @@ from ..flags.solving import LOSSES_OF_GRID, Losses, Method, SolverFlags
 from ..help import own_help
 from ..sources import input_files, open_source, require_grid
 from ..terminal import Terminal
+from .compile import compiling_ahead
 from .run import deliver
 
 
@@ -30,9 +31,10 @@ def redispatch(
     options = solver.keywords() | {"method": method, "callback": tell_of_search}
     Options(method=method, losses=losses or Options.losses)
     check_destinations(outputs, input_files(inputs), save_net)
-    grid = require_grid(open_source(terminal, inputs), "redispatch")
-    terminal.doing("Redispatching")
-    from ...dispatch.redispatch.run import run_redispatch
+    with compiling_ahead():
+        grid = require_grid(open_source(terminal, inputs), "redispatch")
+        terminal.doing("Redispatching")
+        from ...dispatch.redispatch.run import run_redispatch
 
-    result = run_redispatch(grid.net, **grid.keywords(losses, options))
+        result = run_redispatch(grid.net, **grid.keywords(losses, options))
     return deliver(terminal, result, grid, None, outputs, save_net)

@@ -16,6 +16,7 @@ from ..flags.reading import InputFlags
 from ..flags.solving import Losses, Method, SolverFlags
 from ..sources import Grid, UnitTable, input_files, open_source, require_grid
 from ..terminal import Terminal
+from .compile import compiling_ahead
 
 if TYPE_CHECKING:
     from ...model.results.dispatch import DispatchResult, Validation
@@ -35,12 +36,13 @@ def run(
     options = solver.keywords()
     Options(method=method, losses=losses or Options.losses)
     check_destinations(outputs, input_files(inputs), save_net)
-    source = open_source(terminal, inputs)
-    if save_net:
-        require_grid(source, "--save-net")
-    before = _present_state(terminal, source, losses, options) if outputs.report else None
-    terminal.doing("Dispatching")
-    result = source.dispatch(losses, method=method, callback=tell_of_search, **options)
+    with compiling_ahead():
+        source = open_source(terminal, inputs)
+        if save_net:
+            require_grid(source, "--save-net")
+        before = _present_state(terminal, source, losses, options) if outputs.report else None
+        terminal.doing("Dispatching")
+        result = source.dispatch(losses, method=method, callback=tell_of_search, **options)
     return deliver(terminal, result, source, before, outputs, save_net)
 
 

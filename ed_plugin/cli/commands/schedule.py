@@ -16,6 +16,7 @@ from ..help import own_help
 from ..profiles import open_with_profiles
 from ..sources import input_files
 from ..terminal import Terminal
+from .compile import compiling_ahead
 
 if TYPE_CHECKING:
     from ...model.results.schedule import ScheduleResult
@@ -44,13 +45,14 @@ def schedule(
     Options(method=method, losses=losses or Options.losses)
     profile_files = [as_path(series.profiles)] if series.profiles else []
     check_destinations(outputs, [*input_files(inputs), *profile_files])
-    grid, profiles = open_with_profiles(terminal, inputs, series)
-    terminal.doing("Scheduling")
-    from ...schedule.run import run_schedule
+    with compiling_ahead():
+        grid, profiles = open_with_profiles(terminal, inputs, series)
+        terminal.doing("Scheduling")
+        from ...schedule.run import run_schedule
 
-    options = grid.keywords(losses, options) | horizon.keywords()
-    # The status line shows the progress, so the schedule needs no bar of its own.
-    result = run_schedule(grid.net, profiles, step_h=series.step_h, progress=False, **options)
+        options = grid.keywords(losses, options) | horizon.keywords()
+        # The status line shows the progress, so the schedule needs no bar of its own.
+        result = run_schedule(grid.net, profiles, step_h=series.step_h, progress=False, **options)
     _deliver(terminal, terminal.as_told(result), grid.name, outputs)
     statuses = set(result.steps["status"])
     return next((code for status, code in _EXITS.items() if status in statuses), Exit.DONE)

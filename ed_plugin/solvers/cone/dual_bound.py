@@ -45,7 +45,7 @@ def dual_bound(
         return -math.inf
     reduced -= of_equations @ programme.equations
     prices = -price * reduced[x.controls]
-    of_controls = _least_net_costs(segments, prices) - problem.rounding_mw * np.abs(prices)
+    of_controls = least_net_costs(segments, prices) - problem.rounding_mw * np.abs(prices)
     of_network = _least_of_network(programme, reduced) - programme.tolerances @ np.abs(of_equations)
     bound = float(of_controls.sum() + of_network * programme.base_cost)
     return bound if math.isfinite(bound) else -math.inf
@@ -97,7 +97,7 @@ def _least_of_network(programme: Programme, reduced: Floats) -> float:
 
 
 @kernel
-def _least_net_costs(segments: Segments, prices: Floats) -> Floats:
+def least_net_costs(segments: Segments, prices: Floats) -> Floats:
     """For each control, the least of its cost less its revenue."""
     least = np.full(len(prices), np.inf)
     for unit in range(len(prices)):

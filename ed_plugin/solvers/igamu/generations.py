@@ -22,7 +22,7 @@ from .operators import (
     mutate,
     perturbed,
 )
-from .population import Population, challenge, evaluate, promote
+from .population import ORIGIN, Population, challenge, evaluate, promote
 
 
 class Rules(NamedTuple):
@@ -149,12 +149,9 @@ def migrate_all(population: Population, lagrangian: Lagrangian, rng: Ints) -> No
 
 
 @inner_kernel
-def rank_afresh(population: Population, lagrangian: Lagrangian, origin: int) -> None:
-    """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far.
-
-    `origin` is an argument because Numba would compile `evaluate` again for a constant.
-    """
+def rank_afresh(population: Population, lagrangian: Lagrangian) -> None:
+    """Evaluate and rank everyone under new multipliers, dropping the round-off carried so far."""
     ranking = population.ranking
     for rank in range(len(ranking) - 1):
-        evaluate(population, lagrangian, ranking[rank], origin)
+        evaluate(population, lagrangian, ranking[rank], ORIGIN)
         promote(ranking, population.fitness, rank)

@@ -20,7 +20,7 @@ from ..random_generator import new_rng
 from .generations import rank_afresh, rules_for, run_generations
 from .lagrangian import Lagrangian, build_lagrangian, outside, update_multipliers
 from .operators import draw
-from .population import ORIGIN, Population, empty_population
+from .population import Population, empty_population
 
 _PUBLISHED = {"igamu-paper": IgamuSettings(), "ga-mu": IgamuSettings(population=20)}
 
@@ -68,7 +68,7 @@ def evolve(
     evaluations, stalled, record = 0, 0, math.inf
     previous_cost = math.inf if warm is None else problem.cost(warm.p)
     for number in range(1, settings.rounds + 1):
-        rank_afresh(population, lagrangian, ORIGIN)
+        rank_afresh(population, lagrangian)
         evaluations += settings.population
         for done in range(0, settings.generations, at_once):
             if monitor.stopped:
