@@ -14,7 +14,7 @@ def compile(terminal: Terminal) -> Exit:
     """Compile the solvers now, for an image or a cluster."""
     from ...runner.precompile.ahead import compile_everything
 
-    terminal.doing("Preparing the solvers")
+    terminal.doing("Preparing")
     folder = compile_everything()
     if terminal.as_json:
         terminal.print_json({"status": "ok", "folder": folder})

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from ...errors import InputError
 from ...model.curves import snap_to_allowed
+from ...runtime.activity import counted, tell
 from ...runtime.call_graph import loaded_kernels
 from ...runtime.compile import stored_in
 from ...runtime.second_core import compiled_on_second_core
@@ -26,8 +27,10 @@ def head_start() -> AbstractContextManager[None]:
 
 def compile_everything() -> str:
     """Put every kernel on disk. Returns the folder under which they are."""
+    in_turn = (*warm_ups.OTHERS, warm_ups.branch_and_bound)
+    tell(total=len(in_turn), noun="solver")
     with compiled_on_second_core(explore, warm_ups.branch_and_bound):
-        for warm_up in (*warm_ups.OTHERS, warm_ups.branch_and_bound):
+        for warm_up in counted(in_turn):
             warm_up()
             folder = _folder_of_compiled_code()
     return folder
