@@ -26,7 +26,7 @@ def open_with_profiles(
         raise InputError("--demand is for a single dispatch; a schedule takes it from the profiles")
     source = open_source(terminal, inputs, has_profiles=True)
     if series.profiles is None:
-        return _with_own_profiles(source, inputs)
+        return with_own_profiles(source, inputs)
     path = as_path(series.profiles)
     terminal.doing(f"Reading {path.name}")
     terminal.wording.flags["sheet"] = "--profile-sheet"
@@ -51,7 +51,8 @@ def reading_keywords(inputs: InputFlags, series: ProfileFlags) -> dict[str, Any]
     }
 
 
-def _with_own_profiles(source: Grid | UnitTable, inputs: InputFlags) -> tuple[Grid, Profiles]:
+def with_own_profiles(source: Grid | UnitTable, inputs: InputFlags) -> tuple[Grid, Profiles]:
+    """Those of a bundled case or a PGLib-UC file."""
     path = source_file(inputs.source)
     if isinstance(source, UnitTable):
         raise InputError(f"name a load profile after {path}: a table with a column demand_mw")

@@ -77,6 +77,7 @@ class Wording:
             r'the extension "(\w+)"': lambda found: f"--extension {found[1]}",
             _any_of(_UNMISTAKABLE): self._flag,
             _any_of(_SUBCOMMANDS): lambda found: f"`ed-plugin {_SUBCOMMANDS[found[1]]}`",
+            r"with set_emissions\b": lambda _: "in a column t_per_mwh of a table for --units",
             _any_of(_FUNCTIONS): lambda found: f"the Python function ed_plugin.{found[1]}",
         }
         self._rules = [(re.compile(pattern), rule) for pattern, rule in rules.items()]

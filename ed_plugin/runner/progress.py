@@ -20,33 +20,31 @@ _STAGES = {
     "milp": "mixed-integer search",
     "igamu": "genetic search",
     "voltages": "optimising voltages",
+    "outages": "securing against outages",
     "certificate": "certifying the bound",
 }
 _COMPILING = "compiling once"
 _WITHOUT_BAR = "[{elapsed}{postfix}]"
 
 
-def tell_of_search(progress: Progress, hours: float = 1.0) -> None:
+def tell_of_search(progress: Progress) -> None:
     """A callback. A stage that has no cost or no bound of its own leaves the last ones standing."""
     last = latest()
-    cost = progress.cost * hours if math.isfinite(progress.cost) else last.cost
+    cost = progress.cost if math.isfinite(progress.cost) else last.cost
     if progress.lower_bound is not None and math.isfinite(progress.lower_bound):
-        bound = progress.lower_bound * hours
+        bound = progress.lower_bound
     else:  # A bound above the cost was that of another problem.
         bound = math.nan if last.lower_bound > cost else last.lower_bound
     tell(stage=progress.stage, cost=cost, lower_bound=bound)
 
 
-def telling(options: Options, hours: float) -> Options:
-    """The options with a callback that also tells the news, and that can be sent to a worker.
-
-    `hours` turns the costs per hour that a search reports into those to show.
-    """
-    return replace(options, callback=partial(_tell_and_call, hours, options.callback))
+def telling(options: Options) -> Options:
+    """The options with a callback that also tells the news, and that can be sent to a worker."""
+    return replace(options, callback=partial(_tell_and_call, options.callback))
 
 
-def _tell_and_call(hours: float, callback: Callback | None, progress: Progress) -> object:
-    tell_of_search(progress, hours)
+def _tell_and_call(callback: Callback | None, progress: Progress) -> object:
+    tell_of_search(progress)
     return callback(progress) if callback else False
 
 
@@ -70,9 +68,11 @@ def in_words(news: News) -> str:
     words = [news.activity or _STAGES.get(news.stage, news.stage)]
     has_cost, has_bound = math.isfinite(news.cost), math.isfinite(news.lower_bound)
     if has_cost:
-        words.append(f"cost {format_amount(news.cost)}")
-    if has_bound:
-        words.append(_gap(news) if has_cost else f"bound {format_amount(news.lower_bound)}")
+        words.append(f"cost {format_amount(news.cost * news.hours)}")
+    if has_cost and has_bound:
+        words.append(_gap(news))
+    elif has_bound:
+        words.append(f"bound {format_amount(news.lower_bound * news.hours)}")
     return ", ".join(filter(None, words))
 
 

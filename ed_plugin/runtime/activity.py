@@ -21,6 +21,7 @@ class News(NamedTuple):
     Attributes:
         activity: What goes on besides a search, such as a load flow.
         stage, cost, lower_bound: What the search reported last. NaN stands for "none yet".
+        hours: What turns these costs per hour into the costs to show.
         done, total, noun: How many steps, scenarios or trials are finished, and of how many.
     """
 
@@ -28,6 +29,7 @@ class News(NamedTuple):
     stage: str = ""
     cost: float = math.nan
     lower_bound: float = math.nan
+    hours: float = 1.0
     done: int = 0
     total: int = 0
     noun: str = ""

@@ -19,32 +19,30 @@ from ..model.fleet.units import UNIT_TABLES
 from .carry_over import checked_step
 
 
-def checked_profiles(net: Net, profiles: Any, step_h: float | None) -> Profiles:
-    """Raises an `InputError` with every fault of the profiles and their times."""
+def checked_profiles(net: Net, profiles: Any, step_h: float | None) -> tuple[Profiles, float]:
+    """With the length of a step. Raises an `InputError` with every fault."""
     checked = check_profiles(net, profiles)
-    checked_step(usual_step_h(checked.index) if step_h is None else step_h)
-    return checked
+    return checked, checked_step(usual_step_h(checked.index) if step_h is None else step_h)
 
 
-def check_schedule(net: Net, profiles: Any, step_h: float | None, **options: Any) -> list[Finding]:
+def check_steps(net: Net, profiles: Profiles, **options: Any) -> list[Finding]:
     """The findings of `check_network` in the steps that ask the most and the least of the units.
 
     Each is taken on its own, so ramps and stored energy may still put a step out of reach.
     """
-    checked = checked_profiles(net, profiles, step_h)
-    hardest = np.argmin(_surplus_mw(net, checked, "max_p_mw", "min_p_mw"))
-    lightest = np.argmax(_surplus_mw(net, checked, "min_p_mw", "max_p_mw"))
+    hardest = np.argmin(_surplus_mw(net, profiles, "max_p_mw", "min_p_mw"))
+    lightest = np.argmax(_surplus_mw(net, profiles, "min_p_mw", "max_p_mw"))
     by_step = {
-        step: check_network(_alone(net, checked, step), **options)
+        step: check_network(_alone(net, profiles, step), **options)
         for step in sorted({int(hardest), int(lightest)})
     }
     shared = set.intersection(*map(set, by_step.values()))
     findings = [
-        found if found in shared else _in_step(found, checked.index[step])
+        found if found in shared else _in_step(found, profiles.index[step])
         for step, own in by_step.items()
         for found in own
     ]
-    return list(dict.fromkeys([*findings, *unused_profile_findings(net, checked)]))
+    return list(dict.fromkeys([*findings, *unused_profile_findings(net, profiles)]))
 
 
 def _in_step(finding: Finding, label: object) -> Finding:

@@ -33,6 +33,7 @@ from ..runner.packed_outcomes import (
 )
 from ..runner.progress import telling
 from ..runner.workers import Folder, Gather, Runner
+from ..runtime.activity import tell
 from .carry_over import State, checked_step, has_ramps, read_storages
 from .stepper import dispatch_steps
 from .study import Study, build_result, states_after
@@ -112,7 +113,8 @@ def _solve(study: Study, runner: Runner) -> ScheduleResult:
     is_coupled = _is_coupled(study)
     inputs = (net, profiles, start.step_h, start.storages, sizes)
     with runner.start(inputs, options, len(profiles), "step") as gather:
-        study = study._replace(options=telling(options, start.step_h if is_coupled else 1.0))
+        tell(hours=start.step_h)
+        study = study._replace(options=telling(options))
         parts = _roll(study, gather) if is_coupled else _side_by_side(study, gather)
     return build_result(study, parts)
 

@@ -53,7 +53,7 @@ def test_a_frequent_fault_hides_no_other(command):
     Path("bad.csv").write_text(f"pmin,pmax,c0,c1,c2\n{rows}")
     out = command("check bad.csv").out
     assert "row 42" in out
-    assert "Not shown: 16 findings" in out
+    assert "Not shown: 37 findings" in out
     assert command("check bad.csv --all").out.count("error:") == 41
     assert "Not shown: 16 errors" in command("run bad.csv --demand 5").err
     assert command("run bad.csv --demand 5 --all").err.count("error:") == 41

@@ -6,6 +6,10 @@ import pandapower as pp
 import pytest
 from support.schedules import one_bus
 
+IN_ORDER = (
+    "Steps: 2 of 0.5 h, from 2025-01-01 00:00:00 to 2025-01-01 00:30:00.\nErrors: 0. Warnings: 0.\n"
+)
+
 
 @pytest.fixture
 def command(command):
@@ -38,7 +42,7 @@ def test_a_schedule_says_what_it_lacks(command, line, words):
 
 
 def test_check_names_the_steps_that_the_units_cannot_serve(command):
-    assert command("check units.csv load.csv") == (0, "Errors: 0. Warnings: 0.\n", "")
+    assert command("check units.csv load.csv") == (0, IN_ORDER, "")
     # The highest demand can be met. The step without coal cannot, nor the lowest demand.
     Path("hard.csv").write_text("demand_mw,Coal max_p_mw\n140,100\n90,30\n60,100\n10,100\n")
     findings = command("check units.csv hard.csv --json").json["findings"]
@@ -57,7 +61,7 @@ def test_check_reads_profiles_against_a_grid(command):
 
 
 def test_check_reads_a_profile_file_on_its_own(command):
-    assert command("check load.csv") == (0, "Errors: 0. Warnings: 0.\n", "")
+    assert command("check load.csv") == (0, IN_ORDER, "")
     Path("dates.csv").write_text(
         "date,demand_mw,Wind\n01/02/2025 00:00,5,1\n01/02/2025 01:00,5,1\n"
     )

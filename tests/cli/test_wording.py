@@ -85,7 +85,7 @@ def test_no_message_of_the_package_keeps_the_name_of_an_argument():
         ('(the extension "dcline" reads them)', "(--extension dcline reads them)"),
         ("--constant-term (in Python read_units(constant_term=...)), or", "--constant-term, or"),
         ("; run_dispatch looks on", "; `ed-plugin run` looks on"),
-        ("call set_emissions again", "call the Python function ed_plugin.set_emissions again"),
+        ("call set_ramp_limits", "call the Python function ed_plugin.set_ramp_limits"),
     ],
 )
 def test_messages_are_reworded(message, reworded):

@@ -34,8 +34,8 @@ def test_the_cost_of_a_window_is_for_the_length_of_its_steps():
     heard = []
     with watching(heard.append):
         schedule = ed.run_schedule(ramped(), demand(20, 90, 30), losses="none", step_h=0.25)
-    last = [news.cost for news in heard if math.isfinite(news.cost)][-1]
-    assert last == pytest.approx(schedule.cost, rel=1e-6)
+    last = [words for words in map(in_words, heard) if "cost" in words][-1]
+    assert f"cost {schedule.cost:,.2f}" in last
 
 
 def test_the_steps_of_one_task_are_counted_one_by_one():

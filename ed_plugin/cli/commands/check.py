@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from ...errors import ConvergenceError, Finding, InfeasibleError, InputError, kind_of_finding
@@ -11,12 +12,15 @@ from ..command import Exit
 from ..flags.reading import InputFlags, ProfileFlags
 from ..flags.solving import Commit, LimitFlags, Losses, Shedding
 from ..help import own_help
-from ..profiles import open_with_profiles, reading_keywords
+from ..profiles import Profiles, open_with_profiles, reading_keywords, with_own_profiles
 from ..sources import Grid, ProfilesForSource, UnitTable, open_source
 from ..terminal import MOST_FINDINGS, Terminal, more
 
+_MOST_OF_A_KIND = 3
+
 
 @own_help(
+    source="A bundled case, a grid, a PGLib-UC file or a unit table; or a profile file alone.",
     profiles="A CSV or .xlsx file with a row for each step, to check against SOURCE.",
     commit="Let units be off, so that their minimum outputs may exceed the demand.",
     quiet="Show no progress.",
@@ -57,32 +61,55 @@ def _findings(
 ) -> list[Finding]:
     if series.profiles:
         grid, profiles = open_with_profiles(terminal, inputs, series)
-        terminal.doing("Checking")
-        from ...schedule.check import check_schedule
-
-        return check_schedule(grid.net, profiles, series.step_h, **grid.keywords(losses, options))
+        return _of_schedule(terminal, grid, profiles, series, grid.keywords(losses, options))
     try:
         source = open_source(terminal, inputs)
     except ProfilesForSource:
         terminal.warnings.clear()  # They were about a unit table.
-        return _of_profiles_alone(inputs, series)
+        return _of_profiles_alone(terminal, inputs, series)
     terminal.doing("Checking")
-    if isinstance(source, Grid):
-        from ...dispatch.run import check_network
+    if isinstance(source, UnitTable):
+        return _of_table(source, losses, options)
+    options = source.keywords(losses, options)
+    if source.is_pglib_uc:
+        return _of_schedule(terminal, *with_own_profiles(source, inputs), series, options)
+    from ...dispatch.run import check_network
 
-        return check_network(source.net, **source.keywords(losses, options))
-    return _of_table(source, losses, options)
+    return check_network(source.net, **options)
 
 
-def _of_profiles_alone(inputs: InputFlags, series: ProfileFlags) -> list[Finding]:
+def _of_schedule(
+    terminal: Terminal,
+    grid: Grid,
+    profiles: Profiles,
+    series: ProfileFlags,
+    options: dict[str, Any],
+) -> list[Finding]:
+    terminal.doing("Checking")
+    from ...schedule.check import check_steps, checked_profiles
+
+    checked, step_h = checked_profiles(grid.net, profiles, series.step_h)
+    _say_what_was_read(terminal, checked.index, step_h)
+    return check_steps(grid.net, checked, **options)
+
+
+def _of_profiles_alone(
+    terminal: Terminal, inputs: InputFlags, series: ProfileFlags
+) -> list[Finding]:
     from ...files.profiles.without_net import read_times_and_demand
     from ...schedule.check import checked_profiles
 
-    net, profiles = read_times_and_demand(
-        as_path(inputs.source), **reading_keywords(inputs, series)
-    )
-    checked_profiles(net, profiles, series.step_h)
+    keywords = reading_keywords(inputs, series)
+    net, profiles = read_times_and_demand(as_path(inputs.source), **keywords)
+    checked, step_h = checked_profiles(net, profiles, series.step_h)
+    _say_what_was_read(terminal, checked.index, step_h)
     return []
+
+
+def _say_what_was_read(terminal: Terminal, steps: Sequence[object], step_h: float) -> None:
+    """So that the user sees whether the times were understood."""
+    if not terminal.as_json:
+        terminal.print(f"Steps: {len(steps):,} of {step_h:g} h, from {steps[0]} to {steps[-1]}.")
 
 
 def _of_table(source: UnitTable, losses: str | None, options: dict[str, Any]) -> list[Finding]:
@@ -111,9 +138,12 @@ def _show(terminal: Terminal, findings: list[Finding]) -> None:
 
 def _some_of_each_kind(findings: list[Finding]) -> list[Finding]:
     """A fault that thousands of elements share must not hide another."""
+    if len(findings) <= MOST_FINDINGS:
+        return findings
     seen: Counter[object] = Counter()
-    ranks = []
-    for place, finding in enumerate(findings):
+    shown = []
+    for finding in findings:
         seen[kind := kind_of_finding(finding)] += 1
-        ranks.append((seen[kind], place))
-    return [findings[place] for place in sorted(at for _, at in sorted(ranks)[:MOST_FINDINGS])]
+        if seen[kind] <= _MOST_OF_A_KIND:
+            shown.append(finding)
+    return shown[:MOST_FINDINGS]

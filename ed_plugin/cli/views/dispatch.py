@@ -103,11 +103,6 @@ def _violations(violations: pd.DataFrame) -> list[Cut]:
     is_enforced = violations["enforced"].astype(bool)
     broken, listed = violation_views(violations)
     return [
-        greatest(
-            view,
-            excess[rows],
-            "the worst",
-            violations["quantity"][rows].map("of {}".format).tolist(),
-        )
-        for view, rows in ((listed, ~is_enforced), (broken, is_enforced))
+        greatest(listed, excess[~is_enforced], "the worst"),
+        greatest(broken, excess[is_enforced], "the worst"),
     ]

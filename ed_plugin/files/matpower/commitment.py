@@ -40,5 +40,5 @@ def _costs(case: MatpowerCase, rows: list[int]) -> Floats:
         warn(f"Start-up and shut-down costs below 0 were taken as 0, in {where}.")
     costs = np.maximum(costs, 0.0)
     if costs.any():
-        warn("Start-up and shut-down costs count only with commit=True, or the flag --commit.")
+        warn("Start-up and shut-down costs count only with commit=True.")
     return costs

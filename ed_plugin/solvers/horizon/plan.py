@@ -7,6 +7,7 @@ open.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -16,6 +17,7 @@ from ...model.curves import snap_to_allowed
 from ...model.monitor import OutOfTime
 from ...model.network import OperatingPoint
 from ...model.options import Options
+from ...runtime.activity import tell
 from ..surrogates import convex_fit
 from .annealing.search import Annealing
 from .countdown import Countdown
@@ -44,10 +46,11 @@ def plan_horizon(
     smooth = solve_horizon_sqp(horizon, convex_fit(horizon.curves, segments), start, countdown)
     if segments.is_convex_quadratic.all():
         return _with_best_directions(horizon, smooth, options, countdown)
-    best = _search(horizon, smooth._replace(lower_bound=None), options, countdown)
     # The periods' own bounds are for network models at other dispatches, unless those are exact.
     is_exact = all(period.network.is_exact for period in horizon.periods)
-    return best.with_bound(uncoupled if is_exact else None)
+    bound = uncoupled if is_exact else None
+    tell(cost=math.nan, lower_bound=math.nan if bound is None else bound)  # Not the fit's figures.
+    return _search(horizon, smooth._replace(lower_bound=None), options, countdown).with_bound(bound)
 
 
 def _with_best_directions(
