@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..grid.loadflow.measure import book_kron_losses, measure
+from ..grid.loadflow.measure import book_kron_losses, bus_voltages, measure
 from ..grid.loadflow.reactive import extra_costs
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
@@ -21,6 +21,7 @@ def validate_load_flow(workspace: Workspace, planned: Floats | None = None) -> V
     check = {"ac": "ac", "none": "dc", "kron": "kron"}[options.losses]
     extras, columns = priced_extras(workspace), unit_columns(workspace)
     validation = build_validation(check, workspace.units, measured, extras, columns)
+    validation = replace(validation, _voltages=bus_voltages(workspace))
     if workspace.outages is None:
         return validation
     return replace(validation, contingencies=contingency_table(workspace.net, workspace.outages))

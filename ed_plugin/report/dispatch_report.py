@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import partial
-
 from ..errors import DispatchError, InputError
 from ..files.atomic_write import write_atomically
 from ..files.decoding import FilePath, as_path
@@ -13,22 +10,15 @@ from ..files.results import require_result
 from ..grid.data.columns import Net, require_net
 from ..model.results.dispatch import DispatchResult, Validation
 from ..model.results.schedule import ScheduleResult
-from .dispatch_views import (
-    View,
-    by_loading,
-    comparison,
-    figures,
-    headline,
-    outages_view,
-    prices_view,
-    units_view,
-    violation_views,
-)
-from .grid_plots import plot_loadings, plot_prices
-from .page import Picture, render_page
+from .charts.costs import cost_curve_chart, search_chart
+from .charts.grid import loading_chart, outage_chart, voltage_chart
+from .charts.maps.prices import price_map
+from .charts.outputs import change_chart, dispatch_chart
+from .decision.of_dispatch import dispatch_decision
+from .dispatch_views import View, by_loading, headline, outages_view, units_view, violation_views
+from .infeed import moves, with_changes
+from .page import Page, first_rows, render_page
 from .schedule_report import schedule_page
-from .search_plot import plot_convergence
-from .unit_plots import plot_cost_curves, plot_dispatch
 
 
 def write_report(
@@ -44,8 +34,8 @@ def write_report(
     Args:
         result: What `run_dispatch`, `dispatch_units` or `run_schedule` returned.
         path: The file, ending in .html.
-        net: The result's net, for the map of prices.
-        before: `validate_dispatch(net)` from before the dispatch, for the saving.
+        net: The result's net, for the map of prices and the worth of a unit's limit.
+        before: `validate_dispatch(net)` from before the dispatch, to show what changed.
         title: The page's subject. By default, the net's name.
     """
     if not isinstance(result, ScheduleResult):
@@ -70,44 +60,50 @@ def dispatch_page(
     before: Validation | DispatchError | None,
     command: str | None = None,
 ) -> bytes:
+    units = with_changes(result, before if isinstance(before, Validation) else None)
     broken, listed = violation_views(result.violations)
+    by_price = result.constraints.sort_values("shadow_price", ascending=False, kind="stable")
+    charts = [
+        change_chart(moves(units)),
+        dispatch_chart(result, as_infeed=True),
+        outage_chart(result),
+        loading_chart(result),
+        *([] if net is None else [price_map(result, net)]),
+        voltage_chart(result),
+        cost_curve_chart(result, None, as_infeed=True),
+    ]
     tables = [
-        units_view(result.units, in_full=True, objective=result.objective),
+        units_view(units, in_full=True, objective=result.objective),
         View.of("Branches", by_loading(result.branches)),
         outages_view(result.contingencies, in_full=True),
-        View.of("Constraints", result.constraints),
-        prices_view(result.prices),
+        first_rows(View.of("Constraints", by_price)),
+        _buses_view(result),
         listed,
-        View.of("Stages of the search", result.stages),
     ]
-    return render_page(
-        result.options,
+    page = Page(
+        kind=result._noun.capitalize(),
         subject=subject,
         status=str(result.status),
         headline=headline(result),
-        verdicts=[result.validation.verdict, result.proof],
-        figures=figures(result),
+        decision=dispatch_decision(result, units, net, before),
         broken=broken,
-        comparison=comparison(result, before),
-        warnings=result.findings,
-        pictures=list(_pictures(result, net)),
+        warnings=[finding for finding in result.findings if finding.message != result._cause],
+        charts=charts,
         tables=tables,
+        proof=result.proof,
+        proof_charts=[search_chart(result)],
+        proof_tables=[View.of("Stages of the search", result.stages)],
+        options=result.options,
         command=command,
     )
+    return render_page(page)
 
 
-def _pictures(result: DispatchResult, net: Net | None) -> Iterator[Picture]:
-    yield Picture.of(
-        "Dispatch", "Where each unit runs, and where it may.", partial(plot_dispatch, result)
-    )
-    if result.branches["loading_percent"].notna().any():
-        caption = "The branches that are closest to their limits."
-        yield Picture.of("Branch loadings", caption, partial(plot_loadings, result))
-    if net is not None and result.prices["lam_p"].count() > 1:
-        caption = "What one more MW of load would cost at each bus."
-        yield Picture.of("Prices", caption, partial(plot_prices, result, net), height=5.6)
-    caption = "The units that cost most. A dot is the operating point, and a gap a prohibited zone."
-    yield Picture.of("Cost curves", caption, partial(plot_cost_curves, result))
-    if len(result.history):
-        caption = "The genetic search round by round. Later stages lead to the final cost."
-        yield Picture.of("Search", caption, partial(plot_convergence, result), height=3.2)
+def _buses_view(result: DispatchResult) -> View:
+    """The price at each bus with its parts, and the voltage."""
+    table = result.prices.rename_axis("bus").reset_index()
+    table.insert(1, "name", table.pop("bus_name"))
+    if voltages := result.validation._voltages:
+        table.insert(2, "vm_pu", voltages.vm_pu)
+    parts = {name: f"{name}_part" for name in ("energy", "loss", "congestion")}
+    return View.of("Buses", table.rename(columns=parts))

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DispatchError
-from ..model.fleet.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label, signs
+from ..model.arrays import Bools
+from ..model.fleet.units import RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, label
 from ..model.results.dispatch import (
     COST,
     SQUARED_CHANGE,
@@ -57,18 +57,30 @@ _HEADINGS = {
     "mean_reserve_up_mw": "Mean reserve up (MW)",
     "mean_reserve_down_mw": "Mean reserve down (MW)",
     "emission_t_per_h": "Emissions (t/h)",
-    "step_cost": "Cost",
+    "total_cost": "Cost",
+    "demand_mwh": "Demand (MWh)",
+    "loss_mwh": "Losses (MWh)",
+    "shed_mwh": "Shed (MWh)",
+    "emission_t": "Emissions (t)",
+    "on_h": "On (h)",
+    "after_h": "After (h)",
+    "lowest_vm_pu": "Lowest V (pu)",
+    "highest_vm_pu": "Highest V (pu)",
     "et": "Element",
 }
 _FORMATS: dict[str, Callable[[Any], str]] = {
-    **dict.fromkeys(("vm_pu", "penalty_factor"), "{:.4f}".format),
+    **dict.fromkeys(("vm_pu", "lowest_vm_pu", "highest_vm_pu", "penalty_factor"), "{:.4f}".format),
     **dict.fromkeys(("value", "limit"), "{:,.6g}".format),
     "time_s": "{:.3f}".format,
-    **dict.fromkeys(("evaluations", "limits_broken", "binding_steps"), "{:,.0f}".format),
+    **dict.fromkeys(
+        ("evaluations", "limits_broken", "binding_steps", "steps_as_fullest", "starts"),
+        "{:,.0f}".format,
+    ),
     "bus": str,
     **dict.fromkeys(("gap", "certified_gap"), "{:.1e}".format),
 }
 _LONGEST_NAME = 200
+_TOLERANCE_PERCENT = 0.01
 _UNIT_COLUMNS = (
     *("et", "name", "before_p_mw", "p_mw", "change_mw", "shed_mw", "q_mvar", "vm_pu"),
     *("cost", "marginal_cost", "emission_t_per_h", "held_by"),
@@ -121,30 +133,6 @@ def figures(of: DispatchResult | Validation) -> dict[str, str]:
     return totals
 
 
-def comparison(result: DispatchResult, before: Validation | DispatchError | None) -> str | None:
-    """A redispatch's cost is that of its change, so only the outputs can be compared."""
-    if result.objective == COST:
-        return None if before is None else saving(result, before)
-    moves = result.units["change_mw"].to_numpy() * signs(result._units)
-    if not moves.any():
-        return "No unit changes its output."
-    up, down = (format_amount(abs(part.sum())) for part in (moves[moves > 0], moves[moves < 0]))
-    return f"The changes feed in {up} MW more at some units, and {down} MW less at others."
-
-
-def saving(result: DispatchResult, before: Validation | DispatchError) -> str:
-    """The result against the setpoints that the net had, in a sentence or two."""
-    if isinstance(before, DispatchError):
-        return f"The net's own setpoints have no cost to compare with: {before}"
-    amount = before.cost - result.cost
-    share = f" ({abs(amount / before.cost):.2%})" if before.cost > 0 else ""
-    change = f"{format_amount(abs(amount))} per hour{share} {'less' if amount > 0 else 'more'} than"
-    if math.isclose(before.cost, result.cost, rel_tol=1e-6):
-        change = "the same as"
-    text = f"Costs {change} the net's own setpoints, which cost {format_amount(before.cost)}."
-    return text if before.ok else f"{text} Those break limits, so this is not like for like."
-
-
 def units_view(units: pd.DataFrame, in_full: bool = False, objective: str = COST) -> View:
     shown = [*_UNIT_COLUMNS[:-1], *(_MORE_UNIT_COLUMNS if in_full else ()), _UNIT_COLUMNS[-1]]
     of_reserve = (*RESERVE_COLUMNS, *(RESERVE_PRICE_COLUMNS if in_full else ()))
@@ -159,12 +147,6 @@ def units_view(units: pd.DataFrame, in_full: bool = False, objective: str = COST
         units = units.assign(name=unit_labels(units))
     shown = shown[1:] if is_bare_table else ["element", *shown]
     return View.of("Units", units[[name for name in shown if name in units]])
-
-
-def prices_view(prices: pd.DataFrame) -> View:
-    named = prices.rename_axis("bus").reset_index()
-    named.insert(1, "name", named.pop("bus_name"))
-    return View.of("Prices per MWh", named)
 
 
 def violation_views(violations: pd.DataFrame) -> tuple[View, View]:
@@ -185,6 +167,25 @@ def by_loading(branches: pd.DataFrame) -> pd.DataFrame:
     use = loading / live["max_loading_percent"].astype(float).where(lambda limit: limit > 0)
     keys = pd.DataFrame({"use": use.where(use > 0), "loading": loading})
     return live.loc[keys.sort_values(["use", "loading"], ascending=False).index]
+
+
+def tightness(branches: pd.DataFrame) -> tuple[Bools, Bools]:
+    """Which branches are at their limits, and which are over them."""
+    loading, limit = branches[["loading_percent", "max_loading_percent"]].to_numpy(float).T
+    excess = loading - np.where(limit > 0, limit, np.inf)
+    return np.abs(excess) <= _TOLERANCE_PERCENT, excess > _TOLERANCE_PERCENT
+
+
+def element_labels(table: pd.DataFrame, prefix: str = "") -> list[str]:
+    """Each row's element as messages name it, such as "line 3 (Quay)"; blank if it has none."""
+    rows = zip(*(table[prefix + name].tolist() for name in ("et", "element", "name")), strict=True)
+    return [label(et, element, _name(name)) if et else "" for et, element, name in rows]
+
+
+def bus_labels(prices: pd.DataFrame) -> list[str]:
+    """A name that only repeats the index is left out."""
+    names = prices["bus_name"].mask(prices["bus_name"] == prices.index.astype(str), "")
+    return element_labels(pd.DataFrame({"et": "bus", "element": prices.index, "name": names}))
 
 
 def unit_labels(table: pd.DataFrame) -> list[str]:
@@ -234,11 +235,7 @@ def outages_view(contingencies: pd.DataFrame, in_full: bool) -> View:
     if not in_full:
         table = table[table["binds"] | table["status"].isin(["overloads", "diverges"])]
 
-    def labels(prefix: str) -> list[str]:
-        columns = (table[prefix + name].tolist() for name in ("et", "element", "name"))
-        return [label(*row) if row[0] else "" for row in zip(*columns, strict=True)]
-
     shown = table[["status", "loading_percent", "max_loading_percent", "shadow_price"]].copy()
-    shown.insert(0, "outage", labels(""))
-    shown.insert(2, "worst_branch", labels("worst_"))
+    shown.insert(0, "outage", element_labels(table))
+    shown.insert(2, "worst_branch", element_labels(table, "worst_"))
     return View.of("Outages" if in_full else "Critical outages", shown)

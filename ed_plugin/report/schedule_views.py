@@ -7,7 +7,7 @@ import pandas as pd
 from ..model.fleet.units import RESERVE_COLUMNS
 from ..model.results.schedule import ScheduleResult
 from ..model.results.summary import format_amount
-from .dispatch_views import View
+from .dispatch_views import View, unit_labels
 
 HEADLINES = {
     "optimal": "Optimal schedule",
@@ -33,39 +33,39 @@ def figures(result: ScheduleResult) -> dict[str, str]:
 
 
 def units_view(result: ScheduleResult) -> View:
-    p_mw = result.p_mw
+    return View.of("Units", unit_totals(result, result.p_mw))
+
+
+def unit_totals(result: ScheduleResult, p_mw: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "energy_mwh": p_mw.sum().to_numpy() * result.step_h,
+        "total_cost": result.unit_costs.sum(min_count=1).to_numpy(),
         "lowest_mw": p_mw.min().to_numpy(),
         "highest_mw": p_mw.max().to_numpy(),
     }
     for name in RESERVE_COLUMNS:
         if (held := getattr(result, name)).any(axis=None):
             columns[f"mean_{name}"] = held.mean().to_numpy()
-    return View.of("Units", result.unit_names.reset_index().assign(**columns))
+    return result.unit_names.reset_index().assign(**columns)
 
 
-def buses_view(result: ScheduleResult) -> View:
-    columns = {
-        "mean_price": result.lam_p.mean().to_numpy(),
-        "lowest_price": result.lam_p.min().to_numpy(),
-        "highest_price": result.lam_p.max().to_numpy(),
-    }
-    return View.of("Prices per MWh", result.bus_names.reset_index().assign(**columns))
+def binding_rows(result: ScheduleResult) -> pd.DataFrame:
+    """The index loses its name, which pandas could mistake for a column's."""
+    rows = result.constraints[result.constraints["shadow_price"].to_numpy() > 0]
+    return rows.rename_axis([None] * rows.index.nlevels)
 
 
 def constraints_view(result: ScheduleResult) -> View:
     """The constraints that bind in any step, the most often first."""
-    binding = result.constraints[result.constraints["shadow_price"].to_numpy() > 0]
-    prices = binding.groupby(["kind", "name"], sort=False)["shadow_price"]
+    prices = binding_rows(result).groupby(["kind", "name"], sort=False)["shadow_price"]
     table = prices.agg(binding_steps="size", mean_shadow_price="mean", highest_shadow_price="max")
     ranked = table.sort_values("binding_steps", ascending=False, kind="stable")
     return View.of("Binding constraints", ranked.reset_index())
 
 
 def steps_view(result: ScheduleResult) -> View:
-    steps = _labelled(result).rename(columns={"cost": "step_cost"})
-    shown = ["step", "status", "step_cost", "demand_mw", "shed_mw", "loss_mw"]
+    steps = _labelled(result).rename(columns={"cost": "total_cost"})
+    shown = ["step", "status", "total_cost", "demand_mw", "shed_mw", "loss_mw"]
     return View.of("Steps", steps.filter([*shown, "emission_t_per_h", "price"]))
 
 
@@ -84,6 +84,11 @@ def trouble_view(result: ScheduleResult) -> View:
     return View.of(
         "Steps with a fault", steps.loc[steps["cause"] != "", ["step", "status", "cause"]]
     )
+
+
+def schedule_labels(result: ScheduleResult) -> list[str]:
+    """A name for each column of `p_mw`."""
+    return unit_labels(result.unit_names.reset_index())
 
 
 def step_labels(index: pd.Index) -> list[str]:

@@ -34,7 +34,7 @@ from ..runner.constraint_rows import ConstraintRow
 # The schedule at a further price on each tonne, and with each step held to some t/h if given.
 Scheduler: TypeAlias = Callable[[float, Floats | None], ScheduleResult]
 
-_TOTAL_NAME = "whole schedule"
+TOTAL_NAME = "whole schedule"
 # The first prices, in multiples of the cost for each tonne.
 _RISING_PRICES = (1.0, 10.0, 100.0, 1e4)
 _MOST_PRICES = 20
@@ -198,6 +198,6 @@ def _with_total(found: ScheduleResult, tonnes: float, cap_t: float, price: float
     """With the cap as a constraint of every step, in place of the steps' shares."""
     rows, index = found.constraints, found.steps.index
     is_share = (rows["kind"] == EmissionCap.noun) & (rows["name"] == SHARE_NAME)
-    total = ConstraintRow(EmissionCap.noun, _TOTAL_NAME, tonnes, float(cap_t), price)
+    total = ConstraintRow(EmissionCap.noun, TOTAL_NAME, tonnes, float(cap_t), price)
     tables = (rows[~is_share.to_numpy()], pd.DataFrame([total] * len(index), index))
     return replace(found, constraints=pd.concat([table for table in tables if len(table)]))

@@ -145,7 +145,7 @@ def test_another_table_is_no_result(tmp_path):
 
 def pictures_in(page):
     """The text of each picture, which must be well-formed XML."""
-    sources = re.findall(r'base64,([^"]+)"', page)
+    sources = re.findall(r'<img src="data:image/svg.xml;base64,([^"]+)"', page)
     return [" ".join(ElementTree.fromstring(base64.b64decode(one)).itertext()) for one in sources]
 
 

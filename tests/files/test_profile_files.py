@@ -139,7 +139,7 @@ def test_the_command_reads_excel_and_writes_results_and_a_report(tmp_path, capsy
     page = report.read_text(encoding="utf-8")
     assert "115 MW short" in page
     assert "Coal &lt;b&gt;1" in page
-    assert page.count("<img") == 3
+    assert page.count("<img") == 4  # Outputs, costs, prices and storage.
     assert main(["schedule", str(net)]) == 2
 
 

@@ -13,7 +13,13 @@ from ...model.arrays import Floats
 from ...model.curves import EDGE_MW
 from ...model.fleet.units import Unit, generation_mw, sheddable, signs
 from ...model.network import OVERLOAD_TOLERANCE, Flow
-from ...model.results.measurement import UNSERVED, Measurement, Violation, unit_violations
+from ...model.results.measurement import (
+    UNSERVED,
+    BusVoltages,
+    Measurement,
+    Violation,
+    unit_violations,
+)
 from ..data.columns import name_of, numbers
 from .internals import options_used
 from .reactive import measured_q_mvar, sources
@@ -87,6 +93,15 @@ def measure(
     unserved_mw = float(sum(mw for _, _, mw in unserved))
     demand_mw = generation_mw(units, p_mw) - loss_mw
     return Measurement(p_mw, demand_mw, loss_mw, unserved_mw, violations)
+
+
+def bus_voltages(workspace: Workspace) -> BusVoltages | None:
+    """None unless a whole AC load flow has left its result tables."""
+    if not workspace.is_ac or workspace.recycled is not None:
+        return None
+    net = workspace.net
+    limits = numbers(net.bus, "min_vm_pu"), numbers(net.bus, "max_vm_pu")
+    return BusVoltages(numbers(net.res_bus, "vm_pu"), *limits)
 
 
 def book_kron_losses(workspace: Workspace) -> None:

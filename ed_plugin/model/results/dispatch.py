@@ -7,7 +7,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from ..fleet.units import RESERVE_COLUMNS
-from .measurement import UNSERVED
+from .measurement import UNSERVED, BusVoltages
 from .summary import ROWS_SHOWN, Summarised, format_amount, proof_sentence, with_certified_bound
 
 if TYPE_CHECKING:
@@ -71,6 +71,8 @@ class Validation(Summarised):
     contingencies: pd.DataFrame = field(default=None, kw_only=True)
     shed_mw: float = field(default=0.0, kw_only=True)
     objective: str = field(default=COST, kw_only=True)
+    # For the report, which cannot know whether a net still holds this load flow.
+    _voltages: BusVoltages | None = field(default=None, kw_only=True)
 
     @property
     def emission_t_per_h(self) -> float:

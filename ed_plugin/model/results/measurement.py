@@ -25,6 +25,14 @@ class Violation(NamedTuple):
     element_name: str = ""
 
 
+class BusVoltages(NamedTuple):
+    """In the order of the net's buses; NaN where a bus has no voltage, or no limit."""
+
+    vm_pu: Floats
+    min_vm_pu: Floats
+    max_vm_pu: Floats
+
+
 class Measurement(NamedTuple):
     """`p_mw` is in each unit's own sign. The other fields are those of a `Validation`."""
 

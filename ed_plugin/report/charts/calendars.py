@@ -1,0 +1,49 @@
+"""Charts with a row for each unit or limit, and a coloured cell for each step."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...model.results.schedule import ScheduleResult
+from ..schedule_views import binding_rows
+from .chart import Cells, Chart, Shades, as_label, rows_axis, rows_height
+from .colours import EMPTY_TO_FULL
+from .time_axis import Columns, over_steps
+
+_MOST_LIMITS = 12
+# More would make a report too large to mail.
+_MOST_CELLS = 300_000
+
+
+def binding_chart(schedule: ScheduleResult) -> Chart:
+    rows = binding_rows(schedule)
+    if rows.empty or not schedule.steps.index.is_unique:
+        return Chart("When limits bind", "No limit binds.")
+    rows = rows.assign(step=schedule.steps.index.get_indexer(rows.index))
+    prices = rows.pivot_table("shadow_price", "step", ["kind", "name"], "sum")
+    # The prices of different kinds of limit have different units, so only the pattern is shown.
+    binds = (
+        prices[prices.sum().nlargest(_MOST_LIMITS).index].reindex(range(len(schedule.steps))) > 0
+    )
+    names = [f"{as_label(name)} ({kind})" for kind, name in binds.columns]
+
+    def marks(columns: Columns) -> list[Cells]:
+        return [_share_of_time(columns, binds, ("does not bind", "binds"))]
+
+    caption = "Blue where easing the limit would save money."
+    if len(names) < (count := len(prices.columns)):
+        caption += f" These are the {len(names)} of {count:,} limits with the highest prices."
+    chart = _rows_chart("When limits bind", caption, names, is_telling=not binds.all(axis=None))
+    return over_steps(schedule, chart, marks)
+
+
+def _rows_chart(title: str, caption: str, names: list[str], is_telling: bool) -> Chart:
+    height = rows_height(len(names))
+    return Chart(title, caption, y=rows_axis(names), height=height, is_telling=is_telling)
+
+
+def _share_of_time(columns: Columns, flags: pd.DataFrame, words: tuple[str, str]) -> Cells:
+    percent = np.round(100 * columns.timeline.mean(flags).T)
+    shades = Shades(f"{words[1]}, % of the time", percent, (0, 100), EMPTY_TO_FULL)
+    return Cells(columns.x, shades, columns.width, words)

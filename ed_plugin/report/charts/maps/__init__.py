@@ -1,0 +1,1 @@
+"""The grid as a map, with its own coordinates or as a diagram."""

@@ -1,1 +1,0 @@
-"""Plots of studies, which are many dispatches of one system."""
