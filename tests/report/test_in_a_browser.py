@@ -136,6 +136,7 @@ def test_a_year_opens_by_the_week_and_zooms_to_its_hours(opened):
     whole = x_range(outputs)
     drag_across(page, outputs, 0.5, 0.52)
     expect(columns).not_to_have_count(53)
+    expect(outputs).to_contain_text("A column is one hour.")
     assert x_range(prices) == x_range(outputs) != whole
     point_at(page, outputs.locator(".nsewdrag"))
     title = hover.locator(".legendtitletext")

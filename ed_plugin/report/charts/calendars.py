@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...model.results.schedule import ScheduleResult
 from ..schedule_views import binding_rows
-from .chart import Cells, Chart, Shades, as_label, rows_axis, rows_height
-from .colours import EMPTY_TO_FULL
+from .chart import Cells, Chart, as_label, rows_axis, rows_height
 from .time_axis import Columns, over_steps
 
 _MOST_LIMITS = 12
@@ -43,7 +42,8 @@ def _rows_chart(title: str, caption: str, names: list[str], is_telling: bool) ->
     return Chart(title, caption, y=rows_axis(names), height=height, is_telling=is_telling)
 
 
-def _share_of_time(columns: Columns, flags: pd.DataFrame, words: tuple[str, str]) -> Cells:
-    percent = np.round(100 * columns.timeline.mean(flags).T)
-    shades = Shades(f"{words[1]}, % of the time", percent, (0, 100), EMPTY_TO_FULL)
-    return Cells(columns.x, shades, columns.width, words)
+def _share_of_time(columns: Columns, flags: ArrayLike, states: tuple[str, str]) -> Cells:
+    """A state that holds in only one step of many must not be rounded away."""
+    percent = 100 * columns.timeline.mean(flags).T
+    rounded = np.where(np.isin(percent, (0, 100)), percent, np.clip(percent.round(), 1, 99))
+    return Cells(columns.x, rounded, columns.width, states)

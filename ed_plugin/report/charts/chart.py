@@ -110,13 +110,13 @@ class Bars:
 
 @dataclass(frozen=True)
 class Cells:
-    """A coloured cell for each `x`, in each of the rows that the y axis names."""
+    """For each row that the y axis names and each `x`, how much of the time a state holds."""
 
     x: Floats
-    shades: Shades
+    percent: Floats
     width: float
-    # What the pointer shows in place of the lowest and the highest value.
-    extremes: tuple[str, str]
+    # What the pointer shows for 0% and for 100%.
+    states: tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,7 @@ class CloseUp:
 
     marks: Sequence[Mark]
     most_columns: int
+    period: str
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,8 @@ class Chart:
     is_over_steps: bool = False
     # A report leaves out a chart that has nothing to say, such as a flat line.
     is_telling: bool = True
+    # What a column stands for if that is several steps, such as "week".
+    period: str = ""
     # The finest first.
     close_ups: Sequence[CloseUp] = ()
 

@@ -55,14 +55,14 @@ def over_steps(
 
     *finer, whole = map(columns, _timelines(schedule))
     close_ups = [
-        CloseUp(list(marks(one)), _most_in_view(one.timeline))
+        CloseUp(list(marks(one)), _most_in_view(one.timeline), one.timeline.period)
         for one in finer
         if len(one.x) <= most_columns
     ]
     start = min(first - length / 2, whole.x[0] - whole.width / 2)
     axis = replace(axis, limits=(start, first + length * (len(schedule.steps) - 0.5)))
     if whole.timeline.size > 1:
-        chart = replace(chart, caption=f"{chart.caption} A column is one {whole.timeline.period}.")
+        chart = replace(chart, period=whole.timeline.period)
     return replace(chart, marks=list(marks(whole)), close_ups=close_ups, x=axis, is_over_steps=True)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..charts.chart import (
     Ranges,
     Shades,
 )
+from ..charts.colours import EMPTY_TO_FULL
 
 Json: TypeAlias = dict[str, Any]
 
@@ -104,23 +105,26 @@ def _marker(dots: Dots) -> Json:
         title = {"text": shades.title, "side": "right"}
         bar = {"title": title, "thickness": 12, "len": 0.6, "outlinewidth": 0}
         limits = {"cmin": shades.limits[0], "cmax": shades.limits[1], "colorbar": bar}
-        return marker | limits | {"color": _numbers(shades.values), "colorscale": _scale(shades)}
+        return (
+            marker
+            | limits
+            | {"color": _numbers(shades.values), "colorscale": _scale(shades.colours)}
+        )
     stroke = {"color": dots.colour, "width": 2 if dots.symbol in _STROKED else 0}
     return marker | {"color": "white" if dots.symbol == "ring" else dots.colour, "line": stroke}
 
 
 def _heatmap(cells: Cells, rows: Axis) -> Json:
-    shades = cells.shades
     return {
         "type": "heatmap",
-        "z": [*map(_numbers, shades.values)],
-        "zmin": shades.limits[0],
-        "zmax": shades.limits[1],
-        "colorscale": _scale(shades),
+        "z": [*map(_numbers, cells.percent)],
+        "zmin": 0,
+        "zmax": 100,
+        "colorscale": _scale(EMPTY_TO_FULL),
         "showscale": False,
         "xgap": 1 if len(cells.x) <= 100 else 0,
         "ygap": 2 if rows.names_every_tick else 0,
-        "meta": {"rows": plain_texts(rows.names), "title": shades.title, "ends": cells.extremes},
+        "meta": {"rows": plain_texts(rows.names), "states": cells.states},
     }
 
 
@@ -128,8 +132,8 @@ def _bars(colour: str, width: float) -> Json:
     return {"type": "bar", "marker": {"color": colour}, "width": width}
 
 
-def _scale(shades: Shades) -> list[tuple[float, str]]:
-    return [(k / (len(shades.colours) - 1), colour) for k, colour in enumerate(shades.colours)]
+def _scale(colours: Sequence[str]) -> list[tuple[float, str]]:
+    return [(k / (len(colours) - 1), colour) for k, colour in enumerate(colours)]
 
 
 def place(x: float, axis: Axis) -> float | str:

@@ -29,7 +29,7 @@ from ..charts.chart import (
     Ranges,
     Shades,
 )
-from ..charts.colours import GREY
+from ..charts.colours import EMPTY_TO_FULL, GREY
 
 _SIZE_INCHES = (9.0, 4.2)
 _POINTS_PER_PIXEL = 0.72
@@ -114,10 +114,11 @@ def _draw_mark(ax: Axes, mark: Mark) -> Any:
             return ax.add_collection(PolyCollection(boxes, fc=colour, lw=0, aa=False, label=label))
         case Bars(label, x, y, colour):
             return ax.barh(y, x, height=0.7, color=colour, label=label)
-        case Cells(x, shades, width):
-            extent = x[0] - width / 2, x[-1] + width / 2, len(shades.values) - 0.5, -0.5
+        case Cells(x, percent, width):
+            shades = Shades("", percent, (0, 100), EMPTY_TO_FULL)
+            extent = x[0] - width / 2, x[-1] + width / 2, len(percent) - 0.5, -0.5
             style = {"aspect": "auto", "extent": extent, "interpolation": "nearest"}
-            return ax.imshow(shades.values, **style, **_colouring(shades))
+            return ax.imshow(percent, **style, **_colouring(shades))
         case Captions(x, y, texts):
             for text, point in zip(texts, zip(x, y, strict=True), strict=True):
                 ax.annotate(_plain(text), point, (7, 5), textcoords="offset points", fontsize=8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from plotly.offline import get_plotlyjs
 
@@ -22,24 +23,20 @@ def library() -> str:
 
 
 def as_figure(chart: Chart) -> Json:
-    return {
-        "traces": [as_trace(mark, chart) for mark in chart.marks],
-        "closeUps": [
-            {
-                "traces": [as_trace(mark, chart) for mark in one.marks],
-                "mostColumns": one.most_columns,
-            }
-            for one in chart.close_ups
-        ],
-        "layout": _layout(chart),
-        "isOverSteps": chart.is_over_steps,
-    }
+    def view(marks: Sequence[Mark], period: str) -> Json:
+        return {"traces": [as_trace(mark, chart) for mark in marks], "period": period}
+
+    close_ups = [
+        view(one.marks, one.period) | {"mostColumns": one.most_columns} for one in chart.close_ups
+    ]
+    frame = {"layout": _layout(chart), "isOverSteps": chart.is_over_steps}
+    return view(chart.marks, chart.period) | frame | {"closeUps": close_ups}
 
 
 def _layout(chart: Chart) -> Json:
     x, y = _axis(chart.x), _axis(chart.y)
     has_rows = bool(chart.y.names)
-    is_stack = any(isinstance(mark, Layer) for mark in chart.marks)
+    is_stack = any(isinstance(mark, Layer, Mark) for mark in chart.marks)
     has_cells = any(isinstance(mark, Cells) for mark in chart.marks)
     x["showgrid"], y["showgrid"] = has_rows and not has_cells, not has_rows
     x["zeroline"], y["zeroline"] = x["showgrid"], y["showgrid"]

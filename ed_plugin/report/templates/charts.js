@@ -45,8 +45,8 @@ function cutTo(trace, [from, to]) {
 // Spelling out every cell's text in the file would make it several times as large.
 function withCellTexts(trace) {
   if (!trace.z) return { ...trace };
-  const { rows, title, ends } = trace.meta;
-  const words = (z) => ({ [trace.zmin]: ends[0], [trace.zmax]: ends[1] })[z] ?? `${title}: ${z}`;
+  const { rows, states } = trace.meta;
+  const words = (z) => ({ 0: states[0], 100: states[1] })[z] ?? `${states[1]} ${z}% of the time`;
   return { ...trace, text: trace.z.map((row, k) => row.map((z) => `${rows[k]}<br>${words(z)}`)) };
 }
 
@@ -56,6 +56,8 @@ function draw({ element, figure }, range = figure.layout.xaxis.range) {
     ({ traces, mostColumns }) => (span[1] - span[0]) / traces[0].dx <= mostColumns,
   );
   const traces = closeUp?.traces.map((trace) => cutTo(trace, span)) ?? figure.traces;
+  const period = element.parentElement.querySelector(".period");
+  if (period) period.textContent = (closeUp ?? figure).period;
   const layout = structuredClone({ ...STYLE, ...figure.layout });
   layout.xaxis.range = range && [...range];
   return Plotly.react(element, traces.map(withCellTexts), layout, settings(figure));
