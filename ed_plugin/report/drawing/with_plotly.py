@@ -7,12 +7,7 @@ from collections.abc import Sequence
 
 from plotly.offline import get_plotlyjs
 
-from ..charts.chart import (
-    Axis,
-    Cells,
-    Chart,
-    Layer,
-)
+from ..charts.chart import Axis, Cells, Chart, Layer, Mark
 from .plotly_traces import Json, as_trace, place, plain_texts
 
 
@@ -36,7 +31,7 @@ def as_figure(chart: Chart) -> Json:
 def _layout(chart: Chart) -> Json:
     x, y = _axis(chart.x), _axis(chart.y)
     has_rows = bool(chart.y.names)
-    is_stack = any(isinstance(mark, Layer, Mark) for mark in chart.marks)
+    is_stack = any(isinstance(mark, Layer) for mark in chart.marks)
     has_cells = any(isinstance(mark, Cells) for mark in chart.marks)
     x["showgrid"], y["showgrid"] = has_rows and not has_cells, not has_rows
     x["zeroline"], y["zeroline"] = x["showgrid"], y["showgrid"]
