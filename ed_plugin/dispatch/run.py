@@ -26,6 +26,7 @@ from ..model.outage_cases import checked_cases
 from ..model.results.dispatch import DispatchResult, Validation
 from ..runtime.threads import one_thread
 from .certificate.certify import certify_dispatch, leaving_time_to_certify
+from .commitment.moment import commit_one_moment
 from .explain.violations import violation_findings
 from .fixed_voltages import dispatch_at_fixed_voltages
 from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
@@ -126,10 +127,13 @@ def dispatch(
 ) -> DispatchResult:
     """Unless `within_ramps`, a certified bound also covers the outputs beyond the ramp limits.
 
-    A redispatch brings its own `reading` of the units, and its own `search`.
+    A redispatch brings its own `reading` of the units, and its own `search`. The trial of a
+    commitment brings a `reading` too.
     """
     if write not in (True, False):
         raise InputError(f"write must be True or False, not {write!r}")
+    if options.commit and reading is None:
+        return commit_one_moment(net, options, write, dispatch)
     workspace, search = Workspace(net, options, reading), search or no_worse_than_own
     monitor = Monitor(options.time_limit_s, options.callback)
     with leaving_time_to_certify(options, monitor):

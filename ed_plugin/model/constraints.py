@@ -112,6 +112,17 @@ class Loadings:
         return (self.values[working_set.inequalities] * working_set.directions.conj()).real
 
 
+class RampUsers(NamedTuple):
+    """Variables that take up part of a unit's ramp, as a reserve does: up for a `side` of +1."""
+
+    variable: Ints
+    unit: Ints
+    side: Ints
+
+
+NO_RAMP_USERS = RampUsers(*np.zeros((3, 0), np.int64))
+
+
 class Gradients(NamedTuple):
     """How some rows' Re(L·conj d)·rating changes. A part that is 0 may be left out.
 
@@ -163,6 +174,7 @@ class Constraint(ABC):
 
     inequalities: Inequalities
     variables: Records = NO_VARIABLES
+    ramp_users: RampUsers = NO_RAMP_USERS
     # If L·rating is quadratic in p, its factors of p², by inequality and unit. None may be below 0.
     squares: Floats | None = None
 
@@ -214,8 +226,9 @@ class LinearConstraint(Constraint):
         upper_mw: Floats,
         rating_mw: Floats | float,
         variables: Records = NO_VARIABLES,
+        ramp_users: RampUsers = NO_RAMP_USERS,
     ) -> None:
-        self.variables, count = variables, len(upper_mw)
+        self.variables, self.ramp_users, count = variables, ramp_users, len(upper_mw)
         limit = np.flatnonzero(upper_mw < np.inf)
         ratings = np.broadcast_to(rating_mw, count)[limit].astype(float)
         if not ((ratings > 0) & (ratings < np.inf)).all():

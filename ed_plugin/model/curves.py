@@ -81,6 +81,13 @@ class Curves(NamedTuple):
         first = np.concatenate((self.first, self.first[-1] + 1 + np.arange(len(pieces))))
         return Curves(np.concatenate((self.pieces, pieces)), first)
 
+    def picked(self, units: Ints) -> Curves:
+        """The curves of these units, in this order."""
+        counts = np.diff(self.first)[units]
+        first = np.append(0, np.cumsum(counts))
+        places = np.arange(first[-1]) + np.repeat(self.first[units] - first[:-1], counts)
+        return Curves(self.pieces[places], first)
+
     def of(self, unit: int) -> list[Piece]:
         own = self.pieces[self.first[unit] : self.first[unit + 1]]
         return [Piece(*row) for row in own.tolist()]

@@ -46,7 +46,13 @@ class Monitor:
     look for one that keeps the limits either.
     """
 
-    def __init__(self, time_limit_s: float | None = None, callback: Callback | None = None) -> None:
+    def __init__(
+        self,
+        time_limit_s: float | None = None,
+        callback: Callback | None = None,
+        more_grace_s: float = 0.0,
+    ) -> None:
+        self._more_grace_s = more_grace_s
         self.stages: list[Stage] = []
         self.history: list[Round] = []
         self.interrupted = False
@@ -70,7 +76,7 @@ class Monitor:
     @property
     def overtime_s(self) -> float:
         """How long the search for a dispatch that keeps the limits may still take."""
-        return max(self._end + GRACE_S - clock(), 0.0)
+        return max(self._end + GRACE_S + self._more_grace_s - clock(), 0.0)
 
     @property
     def is_overdue(self) -> bool:

@@ -36,3 +36,8 @@ def _elements(et: Any, case: Any) -> list[int]:
         if not isinstance(element, Integral) or isinstance(element, bool):
             raise InputError(f"nminus1_cases lists {element!r} for {et}, which is no index")
     return sorted(set(map(int, elements)))
+
+
+def lists_units(cases: OutageCases) -> bool:
+    """Whether generating units may fail, and not branches alone."""
+    return isinstance(cases, dict) and not {"gen", "sgen"}.isdisjoint(cases)

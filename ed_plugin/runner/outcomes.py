@@ -15,6 +15,7 @@ from ..dispatch.verdict import Certificate
 from ..errors import DispatchError, DispatchWarning, Finding, InfeasibleError
 from ..grid.data.columns import Net, numbers
 from ..grid.data.stored_format import Key
+from ..grid.data.units import Reading
 from ..grid.loadflow.internals import working_copy
 from ..model.arrays import Floats
 from ..model.fleet.units import RESERVE_COLUMNS, Unit
@@ -151,18 +152,22 @@ def system_price(energy_prices: Floats) -> float:
     return float(next(iter(energy_prices[np.isfinite(energy_prices)]), math.nan))
 
 
-def dispatch_quietly(net: Net, options: Options, within_ramps: bool = True) -> DispatchResult:
+def dispatch_quietly(
+    net: Net, options: Options, within_ramps: bool = True, reading: Reading | None = None
+) -> DispatchResult:
     """Dispatch and write. Studies warn once, from the findings, and not in every step."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DispatchWarning)
-        return dispatch(net, options, write=True, within_ramps=within_ramps)
+        return dispatch(net, options, write=True, within_ramps=within_ramps, reading=reading)
 
 
-def try_dispatch(net: Net, options: Options, within_ramps: bool = True) -> Outcome:
+def try_dispatch(
+    net: Net, options: Options, within_ramps: bool = True, reading: Reading | None = None
+) -> Outcome:
     """The outcome of a whole dispatch of a copy of `net`, good or bad."""
     net = working_copy(net)
     try:
-        result = dispatch_quietly(net, options, within_ramps)
+        result = dispatch_quietly(net, options, within_ramps, reading)
     except DispatchError as error:
         return failure(error)
     outcome = outcome_of(result, options, numbers(net.res_bus, "vm_pu"))

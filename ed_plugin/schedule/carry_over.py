@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,9 @@ class State:
     p_mw: Mapping[Key, float]
     hours: float
     e_mwh: Mapping[int, float]
+    # Between the windows of a commitment: the hours on (positive) or off, and the reserve held.
+    status_h: Mapping[Key, float] = field(default_factory=dict)
+    reserve_up_mw: Mapping[Key, float] = field(default_factory=dict)
 
     @classmethod
     def initial(
@@ -58,7 +61,7 @@ class State:
 
     def after_failure(self, in_service: Sequence[Unit]) -> State:
         """Time passes and storage rests. A unit that is out may return at any output."""
-        keys = set(map(key_of, in_service))
+        keys = {unit.key for unit in in_service if not unit.is_off}
         p_mw = {key: p for key, p in self.p_mw.items() if key in keys}
         return State(self.storages, self.step_h, p_mw, self.hours + self.step_h, self.e_mwh)
 

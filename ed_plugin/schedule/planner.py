@@ -13,11 +13,12 @@ import numpy as np
 
 from ..dispatch.explain.infeasible import SHEDDING_HINT
 from ..dispatch.verdict import Proof
-from ..errors import ConvergenceError, DispatchError, Finding, listing
+from ..errors import ConvergenceError, DispatchError, Finding, InfeasibleError, listing
 from ..model.fleet.units import Unit, signs
 from ..model.monitor import Monitor, OutOfTime
 from ..model.network import OperatingPoint
 from ..model.problem import Scale
+from ..model.rules.variables import ramp_users_of
 from ..runner.outcomes import Outcome, failure
 from ..runtime.clock import clock
 from ..solvers.horizon.countdown import Countdown
@@ -47,6 +48,8 @@ class WindowPlan:
     failures: dict[int, Outcome] = field(default_factory=dict)
     # The steps that keep their limits on their own.
     possible: set[int] = field(default_factory=set)
+    # Those that are proved to have no dispatch on their own, or none within the limits.
+    impossible_alone: set[int] = field(default_factory=set)
     proof: Proof | None = None
     findings: list[Finding] = field(default_factory=list)
 
@@ -114,7 +117,9 @@ class Planner:
         except DispatchError as error:
             if is_fixed:
                 plan.failures[step] = failure(error)
+                plan.impossible_alone |= {step} if isinstance(error, InfeasibleError) else set()
         else:
+            plan.impossible_alone |= {step} if point.is_overload_unavoidable else set()
             plan.points[step] = point
             if is_fixed and not point.is_overloaded:
                 plan.possible.add(step)
@@ -204,14 +209,15 @@ class Planner:
         time_h = self._start.hours + model.step * self._start.step_h
         rise, fall = np.array(ramps).T
         for step in skipped:  # An outage frees a unit, also in a step that has no dispatch.
-            in_service = set(map(key_of, self._plan.units_at(step)))
-            was_out = [key_of(unit) not in in_service for unit in model.units]
+            tied = {unit.key for unit in self._plan.units_at(step) if not unit.is_off}
+            was_out = [unit.key not in tied for unit in model.units]
             rise[was_out] = fall[was_out] = np.inf
         # The constraints' variables follow all units in a plan, and no ramp holds them.
         count, curves = len(model.network.variables), model.fleet.on(model.network).curves
         columns = np.append(columns, len(self._units) + np.arange(count))
         rise, fall = (np.append(ramp, np.full(count, np.inf)) for ramp in (rise, fall))
-        return Period(model.network, columns, curves, rise, fall, time_h)
+        users = ramp_users_of(model.network.constraints, len(model.units))
+        return Period(model.network, columns, curves, rise, fall, time_h, users)
 
     def _scale(self) -> Scale:
         """The largest of the steps' scales, raised to what the units trade beyond a small load."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dispatch.commitment.switched import all_switched_on
 from ..errors import InputError, raise_errors, warn_about
 from ..grid.data import stored_format
 from ..grid.data.checks import shape_findings
@@ -35,6 +36,8 @@ from ..runner.progress import telling
 from ..runner.workers import Folder, Gather, Runner
 from ..runtime.activity import tell
 from .carry_over import State, checked_step, has_ramps, read_storages
+from .commitment.tables import with_commitment_of
+from .commitment.window import commit_window
 from .stepper import dispatch_steps
 from .study import Study, build_result, states_after
 from .total_emissions import TotalCap, with_shares
@@ -89,6 +92,7 @@ def run_schedule(
     require_net(net)
     raise_errors(shape_findings(net))
     checked, net = check_profiles(net, profiles), portable(net, chosen)
+    net = all_switched_on(net) if chosen.commit else net
     step_h = checked_step(usual_step_h(checked.index) if step_h is None else step_h)
     units = _all_units(net, checked, chosen)
     start = State.initial(units, read_storages(net, units, end_soc_percent), step_h)
@@ -168,12 +172,13 @@ def _is_coupled(study: Study) -> bool:
     columns = {series.column for series in study.profiles.series}
     has_ramp_profile = bool(columns & {stored_format.RAMP_UP, stored_format.RAMP_DOWN})
     is_coupled = has_ramp_profile or bool(study.start.storages) or any(map(has_ramps, study.units))
-    if is_coupled and not study.options.proves:
+    if (is_coupled or study.options.commit) and not study.options.proves:
+        ties = "ramp limits or storage tie" if is_coupled else "commit=True ties"
         raise InputError(
-            f"method={study.options.method!r} dispatches one step at a time, but ramp limits or "
-            'storage tie these steps together; use "igamu" or "exact"'
+            f"method={study.options.method!r} dispatches one step at a time, but {ties} "
+            'these steps together; use "igamu" or "exact"'
         )
-    return is_coupled
+    return is_coupled or study.options.commit
 
 
 def _side_by_side(study: Study, gather: Gather) -> list[Part]:
@@ -194,8 +199,18 @@ def _roll(study: Study, gather: Gather) -> list[Part]:
         seen = profiles[begin : begin + window + lookahead]
         is_last = begin + len(seen) == len(profiles)
         position = WindowPosition(len(seen) if is_last else window, begin == 0, is_last)
-        task = partial(dispatch_window, net, seen, options, units, state, position)
+        task = partial(
+            commit_window if options.commit else dispatch_window,
+            net,
+            seen,
+            options,
+            units,
+            state,
+            position,
+        )
         parts += gather({len(parts): task})
         *_, state = states_after(net, seen, state, parts[-1:])
+        if options.commit:
+            state = with_commitment_of(state, parts[-1], units)
         begin += position.kept
     return parts

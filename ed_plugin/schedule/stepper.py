@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..dispatch.explain.infeasible import require_bounded
 from ..dispatch.security.search import prepare_watchlist
 from ..dispatch.shedding.need import has_unbroken_costs, needs_no_shedding
 from ..dispatch.start import find_start
-from ..dispatch.to_solvers import fleet_of, setpoints_of, solve_from_load_flow
+from ..dispatch.to_solvers import Fleet, fleet_of, setpoints_of, solve_from_load_flow
 from ..errors import ConvergenceError, DispatchError, raise_errors
 from ..grid.constraints.registry import kind_of
 from ..grid.data.columns import Net
@@ -123,13 +123,11 @@ class Stepper:
 
     def open(self, step: int) -> StepModel:
         """The step's equations, at a load flow near where its dispatch is expected."""
-        shift_mw = _demand_mw(self._profiles, step) - _demand_mw(self._profiles, self._step)
+        came_from = self._step
         if workspace := self._move_to(step):
             fleet = fleet_of(workspace)
-            if self._last is not None:
-                curves, scale, *_ = fleet
-                last = self._last.planned_injections
-                workspace.write(_shifted(last, curves.lower, curves.upper, shift_mw, scale))
+            if (p := self._guess(step, came_from, fleet)) is not None:
+                workspace.write(p)
             if not workspace.rerun():
                 workspace = None
             elif workspace.gross_load_mw > 2 * fleet.scale.power_mw:
@@ -157,7 +155,7 @@ class Stepper:
         """pandapower's verdict on a point; None if its load flow disagrees, or leaves `ranges`."""
         if self.needs_shedding(model, point):
             return None
-        workspace = self._move_to(model.step) or self._rebuild(model.step)
+        workspace = self._for_confirming(model.step, ranges or {})
         if workspace.outages is not None:  # Only a whole dispatch may give an outage up.
             workspace.outages.watchlist.start_over()
         workspace.write(setpoints_of(model.network, point))
@@ -174,6 +172,16 @@ class Stepper:
         if not _is_within(model.units, measured.p_mw, ranges, 2 * tolerance_mw(workspace)):
             return None
         return confirmed_outcome(workspace, model, point, measured)
+
+    def _for_confirming(self, step: int, ranges: Mapping[Key, Range]) -> RecyclingWorkspace:
+        return self._move_to(step) or self._rebuild(step)
+
+    def _guess(self, step: int, came_from: int, fleet: Fleet) -> Floats | None:
+        if self._last is None:
+            return None
+        shift_mw = _demand_mw(self._profiles, step) - _demand_mw(self._profiles, came_from)
+        (curves, scale, *_), last = fleet, self._last.planned_injections
+        return _shifted(last, curves.lower, curves.upper, shift_mw, scale)
 
     def _may_suffice(self, model: StepModel) -> bool:
         """With a gap in a cost, no dispatch of whole loads shows that shedding does not pay."""
@@ -194,11 +202,14 @@ class Stepper:
         workspace.restore_loads()
         for series in changes:
             series.write(workspace.net, series.values[step])
-        tables = {unit.et for unit in workspace.units}
-        if workspace.holds_loads or any(_changes_units(series, tables) for series in changes):
+        if workspace.holds_loads or self._has_new_units(workspace, changes):
             workspace.read_units_again()
         self._workspace = workspace
         return workspace
+
+    def _has_new_units(self, workspace: Workspace, changes: Sequence[Series]) -> bool:
+        tables = {unit.et for unit in workspace.units}
+        return any(_changes_units(series, tables) for series in changes)
 
     def _rebuild(self, step: int) -> RecyclingWorkspace:
         self._workspace = self._last = None
@@ -206,9 +217,12 @@ class Stepper:
         reading = read_and_check(net, options)
         raise_errors(reading.findings)
         workspace = RecyclingWorkspace(net, options, self._with_loads(net, reading))
-        find_start(workspace)
-        self._workspace = workspace
+        self._start(workspace, step)
+        self._workspace, self._step = workspace, step
         return workspace
+
+    def _start(self, workspace: RecyclingWorkspace, step: int) -> None:
+        find_start(workspace)
 
     def _net_at(self, step: int) -> Net:
         return _net_at(self._net, self._profiles, step)

@@ -31,6 +31,7 @@ from ..runner.packed_outcomes import (
     units_in,
 )
 from .carry_over import State, key_of
+from .commitment.tables import COST_COLUMNS, event_tables, states
 from .stepper import units_at
 
 
@@ -66,6 +67,9 @@ def build_result(study: Study, parts: Sequence[Part]) -> ScheduleResult:
     index, keys = profiles.index, [key_of(unit) for unit in units]
     steps = summary_table(parts, index, options)
     steps[steps.columns.intersection(PER_HOUR_COLUMNS)] *= start.step_h
+    for name in COST_COLUMNS if options.commit else ():
+        steps[name] = stacked(parts, name).sum(axis=1)
+    starts, stops = event_tables(parts, units, index)
     certified = steps["certified_bound"].to_numpy().sum() if options.certify else math.nan
     bound = steps["lower_bound"].to_numpy().sum()
     if "window_bound" in parts[0]:
@@ -108,6 +112,9 @@ def build_result(study: Study, parts: Sequence[Part]) -> ScheduleResult:
         constraints=constraint_table(parts, index),
         unit_costs=pd.DataFrame(unit_costs(parts, keys) * start.step_h, index, columns),
         fullest_branches=fullest_table(parts, index, net),
+        on=pd.DataFrame(states(parts, units), index, columns),
+        starts=starts,
+        stops=stops,
         findings=tuple(findings),
         options=options.for_the_record(),
         _units=tuple(units),

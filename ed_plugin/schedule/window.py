@@ -62,8 +62,16 @@ def dispatch_window(
         stepper, plan = planned(holds_loads=options.sheds and not has_convex_costs(units))
         if stepper.leaves_out_loads and _needs_shedding(stepper, plan):
             stepper, plan = planned(holds_loads=True)
-    follower = Follower(stepper, plan, position.kept, countdown)
-    outcomes = []
+    outcomes, proof = follow_plan(stepper, plan, state, position, countdown)
+    is_whole = position.is_first and position.is_last
+    return packed_window(outcomes, proof if is_whole else None, options.gap, len(net.bus))
+
+
+def follow_plan(
+    stepper: Stepper, plan: WindowPlan, state: State, position: WindowPosition, countdown: Countdown
+) -> tuple[list[Outcome], Proof | None]:
+    """The validated steps, and the plan's proof if they have kept to it."""
+    follower, outcomes = Follower(stepper, plan, position.kept, countdown), []
     for step in counted(range(position.kept)):
         outcomes.append(follower.realise(step, state))
         p_mw = outcomes[-1].p_mw
@@ -71,16 +79,19 @@ def dispatch_window(
     outcomes[0] = replace(outcomes[0], findings=[*plan.findings, *outcomes[0].findings])
     if position.is_last:
         _flag_missed_end(outcomes, state)
-    is_whole = position.is_first and position.is_last
-    proof = plan.proof if is_whole and follower.is_on_plan and stepper.sets_every_unit else None
-    status, bound, scope = _verdict(outcomes, proof, options.gap)
-    outcomes = [
+    return outcomes, plan.proof if follower.is_on_plan and stepper.sets_every_unit else None
+
+
+def packed_window(outcomes: Sequence[Outcome], proof: Proof | None, gap: float, buses: int) -> Part:
+    """The steps with the status that the proof gives them all."""
+    status, bound, scope = _verdict(outcomes, proof, gap)
+    judged = [
         replace(
             one, status=one.status if one.cause else status, lower_bound=math.nan, bound_scope=scope
         )
         for one in outcomes
     ]
-    return pack(outcomes, len(net.bus)) | {"window_bound": np.array([bound])}
+    return pack(judged, buses) | {"window_bound": np.array([bound])}
 
 
 def _with_every_load(units: Sequence[Unit], stepper: Stepper, count: int) -> list[Unit]:

@@ -33,7 +33,7 @@ def held_by(unit: Unit, p: float, price: float, scale: Scale, otherwise: str) ->
 
 def _corner_at(unit: Unit, p: float, tolerance: float) -> str | None:
     if unit.min_p_mw == unit.max_p_mw:
-        return "fixed"
+        return "off" if unit.is_off else "fixed"
     piece = unit.nearest_piece(p)
     corners = (
         ("minimum", (unit.min_p_mw,)),

@@ -44,6 +44,8 @@ def run_redispatch(net: Net, *, write: bool = True, **options: Any) -> DispatchR
         options: Those of `run_dispatch`, whose errors it raises too.
     """
     chosen = Options.from_keywords(options, ["write"])
+    if chosen.commit:
+        raise InputError("a redispatch switches no unit on or off, so it takes no commit=True")
     present = Workspace(net, chosen)
     prices = read_change_prices(net)
     if chosen.emission_eur_per_t and not prices:

@@ -90,6 +90,14 @@ def revise_watchlist(
     return watchlist.watch(study.screen(point.flow.injections, point.flow.voltage), broken_from)
 
 
+def watch_what_screening_finds(workspace: Workspace) -> None:
+    """Watch the pairs that the last load flow seems to break, and give no outage up."""
+    if (study := study_of(workspace)) is not None:
+        flow = workspace.network(constrained=False).start
+        study.watchlist.start_over()
+        study.watchlist.watch(study.screen(flow.injections, flow.voltage), _BROKEN_IF_EXACT)
+
+
 def watch_what_the_check_found(workspace: Workspace) -> bool:
     """After a load flow: whether its outages break a limit that the solvers did not hold."""
     study = study_of(workspace)

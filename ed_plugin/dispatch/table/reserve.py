@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import Finding, raise_errors
 from ...grid.constraints.reserves.market import ReserveMarket
-from ...grid.constraints.reserves.providers import Requirement
+from ...grid.constraints.reserves.providers import Providers, Requirement
 from ...grid.constraints.reserves.requirements import Reserves
 from ...model.arrays import Floats
 from ...model.fleet.units import RESERVE_COLUMNS, RESERVE_DIRECTIONS, Unit
@@ -42,7 +42,7 @@ class TableReserve:
     ) -> None:
         members = np.arange(len(units)) < count
         requirements = [Requirement(p_mw, way, members) for way, p_mw in required_mw.items()]
-        self._market = ReserveMarket(units, requirements, abs(demand_mw))
+        self._market = ReserveMarket(Providers.of(units), requirements, abs(demand_mw))
         self._names, self._unit_count = list(required_mw), len(units)
         self._shadow_prices = np.zeros(len(self._market.ratings_mw))
         self.is_out_of_reach = False
@@ -96,7 +96,7 @@ class TableReserve:
 
     def _added_to(self, problem: Problem) -> Problem:
         """The market's rows and variables come after all that the problem has."""
-        matrix, upper_mw, _, variables = self._market.rows()
+        matrix, upper_mw, _, variables, _ = self._market.rows()
         first_row, first_variable = problem.rows.matrix.shape
         rows = problem.rows.padded(units=len(variables), rows=len(upper_mw))
         by_unit, by_variable = np.hsplit(matrix.toarray(), [self._unit_count])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...errors import Finding
 from ...model.arrays import Floats
 from ...model.constraints import Constraint
-from ...model.fleet.units import injection_ranges
+from ...model.fleet.units import Emissions, Unit, injection_ranges
 from ...model.options import Options
 from ...model.rules.emissions import EmissionCurves
 from ...powerflow.limits.quadratic import QuadraticConstraint
@@ -57,6 +57,13 @@ class EmissionCap(ConstraintKind):
         upper_mw = (self._caps[own] - curves.constant) / curves.rate
         rating_mw = self._ratings[own] / curves.rate
         return QuadraticConstraint(linear, squares, upper_mw, rating_mw, own, len(self._caps))
+
+    def with_units(self, units: Sequence[Unit]) -> EmissionCap:
+        return EmissionCap(self.grid._replace(units=units))
+
+    def standby_mw(self, units: Sequence[Unit]) -> Floats:
+        t_per_h = np.array([(unit.emissions or Emissions()).t_per_h for unit in units])
+        return np.tile(t_per_h / self._curves.rate, (len(self._caps), 1))
 
     def measure(self, p: Floats, recycled: RecycledFlow | None) -> Readings:
         emitted = np.full(len(self._caps), self._curves.t_per_h(p))

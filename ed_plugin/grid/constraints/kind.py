@@ -189,6 +189,10 @@ class ConstraintKind(ABC):
         """The kind after a profile has changed limits or offers, between recycled load flows."""
         return self
 
+    def standby_mw(self, units: Sequence[Unit]) -> Floats | None:
+        """For a commitment: what each of these units adds to each limit's row just by being on."""
+        return None
+
     def forecast(self, p: Floats) -> Iterable[Finding]:
         """Warnings of limits that no dispatch with the total of `p` keeps, found with no search."""
         return ()

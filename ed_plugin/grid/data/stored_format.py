@@ -42,6 +42,9 @@ RESERVE_OFFER = tuple(f"ed_{column}" for column in OFFER_COLUMNS.values())
 EMISSION_COLUMNS = {term: f"ed_emission_{term}" for term in Emissions._fields}
 COMMITMENT_COLUMNS = {name: f"ed_{name}" for name in Commitment._fields}
 START_UP_COSTS = COMMITMENT_COLUMNS["start_up_eur"]
+# What a commitment has changed, so that the next can undo it: `in_service`, and a gen's `slack`.
+SWITCHED_OFF = "ed_switched_off"
+STAND_IN_SLACK = "ed_stand_in_slack"
 
 # On a branch's table.
 MAX_S = "ed_max_s_mva"

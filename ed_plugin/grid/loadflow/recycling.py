@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from ...errors import raise_errors
 from ...model.arrays import Floats
-from ...model.fleet.units import signs
+from ...model.fleet.units import Unit, signs
 from ...model.options import Options
 from ...powerflow.matrices import Slacks
 from ..constraints.kind import RecycledFlow
@@ -58,6 +59,11 @@ class RecyclingWorkspace(Workspace):
                 return True
         return self.run_load_flow()
 
+    def set_units(self, units: Sequence[Unit]) -> bool:
+        if has_switched := super().set_units(units):
+            self._forget()
+        return has_switched
+
     def restore_loads(self) -> None:
         """Undo the shedding, before the loads get new values and `read_units_again`."""
         if self._whole_loads is not None:
@@ -66,14 +72,12 @@ class RecyclingWorkspace(Workspace):
     def read_units_again(self) -> None:
         """Take up new limits and costs, and the new demand of sheddable loads."""
         reading = read_dispatch_data(self.net, self.options.emission_eur_per_t)
-        present = {(u.et, u.element) for u in self.units}
         raise_errors(reading.findings)
         if self.holds_loads:
             reading = with_sheddable_loads(self.net, reading, self.options)
             self._whole_loads = WholeLoads(self.net)
         self.reading = reading
-        self.units = [unit for unit in reading.units if (unit.et, unit.element) in present]
-        self.kinds = [kind.with_units(self.units) for kind in self.kinds]
+        self.set_units(reading.units)
 
     def outputs(self) -> Floats:
         if self.recycled is None:

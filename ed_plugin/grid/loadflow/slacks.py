@@ -26,7 +26,9 @@ def find_slacks(
     weights = _weights(net, units)
     if options_used(net)["distributed_slack"]:
         return _distributed(net, layout, units, buses, weights, islands)
-    slack_units = np.flatnonzero(of_units(net, units, lambda et: is_slack(net, et)))
+    slack_units = np.flatnonzero(
+        of_units(net, units, lambda et: is_slack(net, et) & is_live(net, et))
+    )
     at, weights = buses[slack_units], weights[slack_units]
     # Slacks on one bus share by weight in the AC load flow, and else equally.
     is_weighted = options_used(net)["ac"] & (np.bincount(at, weights)[at] > 0)
@@ -94,7 +96,9 @@ def imbalance_shares_mw(net: Net, units: Sequence[Unit], p: Floats) -> Floats:
 
 
 def _weights(net: Net, units: Sequence[Unit]) -> Floats:
-    weights = of_units(net, units, lambda et: numbers(net[et], "slack_weight", 0.0))
+    weights = of_units(
+        net, units, lambda et: numbers(net[et], "slack_weight", 0.0) * is_live(net, et)
+    )
     return np.where(np.isfinite(weights), weights, 0.0)
 
 

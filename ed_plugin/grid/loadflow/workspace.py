@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from itertools import compress
 from typing import Any
@@ -14,6 +15,7 @@ from ...model.arrays import Complexes, Floats, Ints
 from ...model.constraints import Constraint
 from ...model.fleet.units import Unit, mvar_per_mw, sheddable, signs
 from ...model.options import Options
+from ...model.outage_cases import lists_units
 from ...powerflow.ac import AcEquations
 from ...powerflow.dc import DcEquations
 from ...powerflow.kron import KronEquations, KronNetwork
@@ -24,6 +26,8 @@ from ..constraints.kind import ConstraintKind, RecycledFlow, SolvedGrid
 from ..constraints.registry import KINDS
 from ..data.columns import BRANCH_TABLES, Net, by_table, controllable, flags, numbers, of_units
 from ..data.remedial.sheddable_loads import WholeLoads
+from ..data.rules.switched_off import switch_off
+from ..data.stored_format import Key
 from ..data.units import Reading, within_clipping
 from . import internals
 from .kron_losses import formula_for
@@ -70,6 +74,8 @@ class Workspace:
         # What `runpp` needed, beyond the user's options, to converge the last time.
         self.advice: str | None = None
         self.outages: OutageStudy | None = None
+        self.kinds: list[ConstraintKind] = []
+        self._off: set[Key] = set()
         self.has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
         self._is_surveyed, self.sets_every_unit, self.has_run = False, True, False
         self.net = internals.working_copy(net, deep=self.has_controllers)
@@ -83,6 +89,30 @@ class Workspace:
     def afresh(self, net: Net) -> Workspace:
         """A workspace with the same units, on a new copy of the net that this one was made of."""
         return Workspace(net, self.options, self.reading)
+
+    @property
+    def depends_on_commitment(self) -> bool:
+        """Whether a unit that is off leaves other equations than one that is on at 0 MW."""
+        net, cases = self.net, self.options.nminus1_cases
+        slacks = len(net.ext_grid) + flags(net.gen, "slack", False).sum()
+        return (self.is_ac and len(net.bus) > 1) or slacks > 1 or lists_units(cases)
+
+    def set_units(self, units: Sequence[Unit]) -> bool:
+        """Put these in the place of the same elements' units, and switch off those that are off.
+
+        Returns whether that calls for a whole load flow.
+        """
+        present = {unit.key for unit in self.units}
+        self.units = self._as_the_load_flow_has_them([u for u in units if u.key in present])
+        self.kinds = [kind.with_units(self.units) for kind in self.kinds]
+        off = {unit.key for unit in self.units if unit.is_off}
+        if off == self._off or not self.depends_on_commitment:
+            return False
+        self._off = off
+        switch_off(self.net, off, bool(self.is_ac and self._chosen(self.net, "distributed_slack")))
+        if lists_units(self.options.nminus1_cases):
+            self.outages = None
+        return True
 
     @activity("load flow")
     def run_load_flow(self) -> bool:
@@ -183,10 +213,12 @@ class Workspace:
             self._with_kron_losses = self.layout, self.network(constrained=False).start.p
         return self._with_kron_losses[1]
 
-    def network(self, constrained: bool = True) -> GridNetwork:
-        """The equations of the last load flow, with the enforced constraints or with none."""
+    def network(
+        self, constrained: bool = True, kinds: Sequence[ConstraintKind] | None = None
+    ) -> GridNetwork:
+        """The last load flow's equations, with the enforced constraints, these `kinds`, or none."""
         matrices, p = self._matrices(), self.outputs()
-        constraints = self.constraints(matrices) if constrained else []
+        constraints = self.constraints(matrices, kinds) if constrained else []
         if isinstance(matrices, AcMatrices):
             slacks = self._slacks(matrices.admittance)
             is_netted = np.array([unit.et not in ("gen", "ext_grid") for unit in self.units])
@@ -205,8 +237,12 @@ class Workspace:
         """The kinds that the solvers see, in the order in which their limits are numbered."""
         return [kind for kind in self.kinds if kind.is_enforced(self.options)]
 
-    def constraints(self, matrices: AcMatrices | DcMatrices) -> list[Constraint]:
-        return [kind.equations(matrices) for kind in self.enforced_kinds]
+    def constraints(
+        self, matrices: AcMatrices | DcMatrices, kinds: Sequence[ConstraintKind] | None = None
+    ) -> list[Constraint]:
+        return [
+            kind.equations(matrices) for kind in (self.enforced_kinds if kinds is None else kinds)
+        ]
 
     def branch_losses_mw(self) -> float:
         """What the branches lose in the last load flow."""
@@ -273,9 +309,13 @@ class Workspace:
         table = self.net[et]
         return np.where(flags(table, "in_service", True), self.layout.position(table["bus"]), -1)
 
+    def _positions_on_or_off(self, et: str) -> Ints:
+        is_off = np.isin(self.net[et].index, [element for own, element in self._off if own == et])
+        return np.where(is_off, self.layout.position(self.net[et]["bus"]), self._positions(et))
+
     def _survey(self) -> None:
         self.layout = internals.layout(self.net)
-        buses = of_units(self.net, self.units, self._positions).astype(np.int64)
+        buses = of_units(self.net, self.units, self._positions_on_or_off).astype(np.int64)
         if not self._is_surveyed:
             self._is_surveyed = True
             cut_off = list(compress(self.units, (buses < 0) & ~sheddable(self.units)))

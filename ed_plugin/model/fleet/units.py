@@ -82,6 +82,11 @@ class Unit:
     commitment: Commitment | None = field(default=None, kw_only=True)
     is_sheddable: bool = False
     mvar_per_mw: float = 0.0
+    is_off: bool = field(default=False, kw_only=True)
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.et, self.element
 
     @property
     def sign(self) -> float:
@@ -93,10 +98,19 @@ class Unit:
         return label(self.et, self.element, self.name)
 
     @property
+    def has_ramps(self) -> bool:
+        return min(self.ramp_up_mw_per_h, self.ramp_down_mw_per_h) < math.inf
+
+    @property
     def needs_fuel_bands(self) -> bool:
         """Whether its cost is more than a polynomial and a ripple that starts at the minimum."""
         first = self.costs[0]
         return len(self.costs) > 1 or (first.rippled and first.origin != self.min_p_mw)
+
+    def switched_off(self) -> Unit:
+        """The unit with no output, cost or reserve. A model still has its sensitivities."""
+        emissions, costs = self.emissions and self.emissions._replace(t_per_h=0.0), (Piece(0, 0),)
+        return Unit(self.et, self.element, self.name, 0, 0, costs, emissions=emissions, is_off=True)
 
     def nearest_piece(self, p_mw: float) -> Piece:
         if len(self.costs) == 1:

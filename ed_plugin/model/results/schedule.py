@@ -30,12 +30,16 @@ class ScheduleResult(Summarised):
             `unserved_mw`, `price` (per MWh, at the slack) and `cause`. A step without a dispatch
             is "infeasible" or "failed", and has NaN in every table. `certify=True` adds
             `certified_bound` and `certified_gap`, and `shedding_eur_per_mw` adds `shed_mw`.
-            Units with emissions add `emission_t_per_h`.
+            Units with emissions add `emission_t_per_h`. `commit=True` adds `start_up_cost` and
+            `shut_down_cost`, which are part of `cost`.
         p_mw: The outputs by `(et, element)`, in pandapower's signs; 0 while out of service.
         q_mvar: The same for reactive power; it has no columns unless `voltage="optimize"`.
         reserve_up_mw, reserve_down_mw: The same for the reserve that each unit holds. They have no
             columns unless reserve is required.
         unit_costs: The same for what each unit costs in the step. Shed load is in no column.
+        on: The same for whether it is on. Without `commit`, that is whether it has an output.
+        starts, stops: `et`, `element`, `name`, `after_h` (the hours off, or on) and `cost` of each
+            start and stop that `commit=True` has chosen, under its step's label.
         fullest_branches: `et`, `element`, `name`, `loading_percent` and `max_loading_percent` of
             the branch that is closest to its limit in each step; blank if no branch has a limit.
         shed_mw: What is shed of each load that is shed in any step.
@@ -67,6 +71,9 @@ class ScheduleResult(Summarised):
     unit_names: pd.Series = field(default=None, kw_only=True)
     bus_names: pd.Series = field(default=None, kw_only=True)
     constraints: pd.DataFrame = field(default=None, kw_only=True)
+    on: pd.DataFrame = field(default=None, kw_only=True)
+    starts: pd.DataFrame = field(default=None, kw_only=True)
+    stops: pd.DataFrame = field(default=None, kw_only=True)
     unit_costs: pd.DataFrame = field(default=None, kw_only=True)
     fullest_branches: pd.DataFrame = field(default=None, kw_only=True)
     certified_bound: float | None = field(default=None, kw_only=True)

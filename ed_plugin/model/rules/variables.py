@@ -16,13 +16,30 @@ from scipy import sparse
 
 from ..arrays import Complexes, Floats, Ints, Records
 from ..cone import Cones, ConeSymbols
-from ..constraints import NO_VARIABLES, Constraint, Entries, Gradients, OpfSymbols, WorkingSet
+from ..constraints import (
+    NO_RAMP_USERS,
+    NO_VARIABLES,
+    Constraint,
+    Entries,
+    Gradients,
+    OpfSymbols,
+    RampUsers,
+    WorkingSet,
+)
 
 
 def variables_of(constraints: Sequence[Constraint]) -> Records:
     """A piece for each variable of these constraints, in the order of p."""
     own = [constraint.variables for constraint in constraints if len(constraint.variables)]
     return np.concatenate(own) if own else NO_VARIABLES
+
+
+def ramp_users_of(constraints: Sequence[Constraint], unit_count: int) -> RampUsers:
+    """Those of all these constraints, with each variable's place in p."""
+    firsts = unit_count + np.cumsum([0, *(len(each.variables) for each in constraints)])
+    own = [each.ramp_users for each in constraints]
+    placed = (users._replace(variable=users.variable + first) for users, first in zip(own, firsts))
+    return RampUsers(*map(np.concatenate, zip(NO_RAMP_USERS, *placed)))
 
 
 def on_whole_vector(constraints: Sequence[Constraint], unit_count: int) -> list[Constraint]:

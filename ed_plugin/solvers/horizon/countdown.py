@@ -17,8 +17,13 @@ class Countdown(Monitor):
     raises `OutOfTime`, so that a plan can still be found, or be fitted to the power flows.
     """
 
-    def __init__(self, time_limit_s: float | None = None, callback: Callback | None = None) -> None:
-        super().__init__(time_limit_s, callback)
+    def __init__(
+        self,
+        time_limit_s: float | None = None,
+        callback: Callback | None = None,
+        more_grace_s: float = 0.0,
+    ) -> None:
+        super().__init__(time_limit_s, callback, more_grace_s)
         self._last: tuple[str, int, float, float | None] = ("steps", 0, math.nan, None)
 
     @property

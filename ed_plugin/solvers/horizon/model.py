@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Bools, Floats, Ints
-from ...model.constraints import EMPTY_WORKING_SET
+from ...model.constraints import EMPTY_WORKING_SET, NO_RAMP_USERS, RampUsers
 from ...model.curves import Curves, Piece, pack_curves, unit_costs
 from ...model.network import OVERLOAD_TOLERANCE, Network, OperatingPoint
 from ...model.problem import Rows, Scale
@@ -30,6 +30,7 @@ class Period(NamedTuple):
     fall: Floats
     # The hours since the outputs that the horizon starts from.
     time_h: float
+    ramp_users: RampUsers = NO_RAMP_USERS
 
 
 class StorageUnit(NamedTuple):
@@ -103,6 +104,16 @@ class Horizon:
         return rise, fall
 
     @cached_property
+    def ramp_users(self) -> RampUsers:
+        """Those of all periods, by their cells."""
+        size = self.shape[1]
+        own = (
+            (t * size + units[users.variable], t * size + units[users.unit], users.side)
+            for t, (_, units, *_, users) in enumerate(self.periods)
+        )
+        return RampUsers(*map(np.concatenate, zip(*own)))
+
+    @cached_property
     def is_lossy(self) -> Bools:
         """For each storage, whether it could burn energy by going both ways at once."""
         return np.array([storage.efficiency < 1 for storage in self.storages], bool)
@@ -138,7 +149,10 @@ class Horizon:
     def keeps_ramps(self, plan: Floats) -> bool:
         rise, fall = self.ramps
         change = np.diff(plan, axis=0, prepend=np.nan_to_num(self.before)[None])
-        return bool((np.maximum(change - rise, -change - fall) <= self.scale.tolerance_mw).all())
+        excess = np.array((change - rise, -change - fall)).reshape(2, -1)
+        variable, cell, side = self.ramp_users
+        excess[(1 - side) // 2, cell] += plan.ravel()[variable]
+        return bool((excess <= self.scale.tolerance_mw).all())
 
     def is_closed(self, trajectory: Trajectory, gap: float) -> bool:
         """Whether it keeps the limits and is proved, with some gap left for the validation."""

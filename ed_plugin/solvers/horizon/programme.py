@@ -2,7 +2,7 @@
 
     minimise    Σₜ [ Σᵢ fₜᵢ(pₜᵢ) + ½·(pₜ − pₜ⁰)ᵀ·Hₜ·(pₜ − pₜ⁰) ]
     subject to  each period's rows, around its power flow at pₜ⁰,
-                −fallₜᵢ ≤ pₜᵢ − pₜ₋₁,ᵢ ≤ riseₜᵢ,
+                −fallₜᵢ ≤ pₜᵢ − pₜ₋₁,ᵢ ≤ riseₜᵢ,                  with room for a ramped reserve,
                 pₜ = dischargeₜ − chargeₜ                            for each storage,
                 Eₜ = Eₜ₋₁ + step_h·(η·chargeₜ − dischargeₜ/η),      and E at the end ≥ end_mwh.
 
@@ -113,7 +113,7 @@ def build_programme(
     hessian = sparse.diags(np.pad(2 * pieces["c"], (0, extra)))
 
     rows = _stacked(
-        [_network_rows(horizon, models), _ramp_rows(horizon), *_storage_rows(horizon)],
+        [_network_rows(horizon, models), *_ramp_rows(horizon), *_storage_rows(horizon)],
         curves.size + extra,
     )
     on_plan, on_storages = rows.matrix[:, : curves.size], rows.matrix[:, curves.size :]
@@ -173,7 +173,7 @@ def _network_rows(horizon: Horizon, models: Sequence[LocalModel]) -> SparseRows:
     )
 
 
-def _ramp_rows(horizon: Horizon) -> SparseRows:
+def _ramp_rows(horizon: Horizon) -> list[SparseRows]:
     rise, fall = horizon.ramps
     size = horizon.shape[1]
     start = np.zeros(horizon.shape)
@@ -181,7 +181,14 @@ def _ramp_rows(horizon: Horizon) -> SparseRows:
     cells = np.flatnonzero(np.isfinite(rise) | np.isfinite(fall))
     changes = sparse.csr_matrix(sparse.eye(rise.size) - sparse.eye(rise.size, k=-size))
     lower, upper = (start - fall).ravel()[cells], (start + rise).ravel()[cells]
-    return hard_rows(changes[cells], lower, upper, cells // size, cells % size)
+    variable, cell, side = horizon.ramp_users
+    room = np.where(side > 0, (rise + start).ravel()[cell], (fall - start).ravel()[cell])
+    variable, cell, side, room = (own[room < np.inf] for own in (variable, cell, side, room))
+    used = picked(cell, rise.size, side) @ changes + picked(variable, rise.size)
+    return [
+        hard_rows(changes[cells], lower, upper, cells // size, cells % size),
+        hard_rows(used, -np.inf, room, cell // size, cell % size),
+    ]
 
 
 def _storage_rows(horizon: Horizon) -> list[SparseRows]:

@@ -20,7 +20,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Bools, Floats, Ints
 
 _OPTIONS = {
     # Its active-set method can circle on a degenerate programme.
@@ -29,6 +29,17 @@ _OPTIONS = {
     "threads": 1,
     "mip_feasibility_tolerance": 1e-7,
 }
+# On a small MILP with a tight relaxation, these take longer than the branching that they save.
+_PLAIN_BRANCHING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_pscost_minreliable": 0,
+    **dict.fromkeys(("mip_allow_restart", "mip_allow_cut_separation_at_nodes"), False),
+    **dict.fromkeys(("mip_detect_symmetry", "mip_heuristic_run_feasibility_jump"), False),
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
+}
+# New columns leave the last solution feasible, which suits the primal simplex method.
+_GROWING = {"presolve": "off", "simplex_strategy": 4}
+_ROUND_OFF = 1e-7
 _POLL_S = 0.05
 # Presolve and some heuristics do not look out for a stop. After this long they are left behind.
 _WIND_DOWN_S = 0.25
@@ -56,6 +67,10 @@ class Limits(NamedTuple):
     relative_gap: float = 0.0
     nodes: int = highspy.kHighsIInf
     time_s: float = math.inf
+    solutions: int = highspy.kHighsIInf
+    # Nothing dearer is looked for, so a MILP without a cheaper solution counts as infeasible.
+    cutoff: float = math.inf
+    is_plain: bool = False
 
 
 class Answer(NamedTuple):
@@ -77,15 +92,26 @@ def minimise(
     limits: Limits,
     must_stop: Callable[[], bool],
     start: Mapping[int, float] | None = None,
+    watch: Callable[[Answer], None] = lambda _: None,
 ) -> Answer:
-    """`start` holds the integer variables of a known solution, by column."""
+    """`start` holds the integer variables of a known solution, by column.
+
+    `watch` hears of the best solution and the bound so far, many times a second.
+    """
+    if not len(milp.costs):  # HiGHS calls such a model empty, whatever its rows ask.
+        is_met = bool((milp.lower <= _ROUND_OFF).all() and (milp.upper >= -_ROUND_OFF).all())
+        return Answer(milp.lo, milp.constant, True) if is_met else Answer(is_infeasible=True)
     highs = highspy.Highs()
     options = _OPTIONS | {
         "mip_abs_gap": float(limits.absolute_gap),
         "mip_rel_gap": float(limits.relative_gap),
         "mip_max_nodes": int(limits.nodes),
         "time_limit": float(limits.time_s),
+        "mip_max_improving_sols": int(limits.solutions),
+        "objective_bound": float(limits.cutoff),
     }
+    if limits.is_plain:
+        options |= _PLAIN_BRANCHING | {"mip_find_analytic_centre": limits.cutoff == math.inf}
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if _pass_model(highs, milp) == highspy.HighsStatus.kError:
@@ -105,11 +131,49 @@ def minimise(
             lower_bound=_bound(seen.mip_dual_bound, seen.mip_primal_bound, limits)
         )
 
+    def poll() -> bool:
+        watch(latest)
+        return must_stop()
+
     highs.cbMipImprovingSolution.subscribe(note_solution)
     highs.cbMipInterrupt.subscribe(note_bound)
-    if not _run(highs, must_stop):
+    if not _run(highs, poll):
         return latest
     return _answer(highs, milp, limits)
+
+
+class LinearProgramme:
+    """The relaxation of a `Milp`, which may grow. Each solve starts from the one before it."""
+
+    def __init__(self, milp: Milp) -> None:
+        self._milp = milp._replace(is_integer=np.zeros_like(milp.is_integer))
+        self.height, self.width = milp.matrix.shape
+        self._highs = highspy.Highs()
+        for name, value in (_OPTIONS | _GROWING).items():
+            self._highs.setOptionValue(name, value)
+        _pass_model(self._highs, self._milp)
+
+    def add_rows(self, lower: Floats, upper: Floats) -> Ints:
+        """Rows that hold no variable yet. Returns their numbers."""
+        count = len(lower)
+        self._highs.addRows(count, lower, upper, 0, np.zeros(count, np.int32), [], [])
+        self.height += count
+        return np.arange(self.height - count, self.height)
+
+    def add_columns(self, costs: Floats, matrix: sparse.spmatrix) -> Ints:
+        """Variables from 0 up. Returns their numbers."""
+        count, own = len(costs), sparse.csc_matrix(matrix)
+        ranges = np.zeros(count), np.full(count, np.inf)
+        self._highs.addCols(count, costs, *ranges, own.nnz, own.indptr[:-1], own.indices, own.data)
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def change_costs(self, columns: Ints, costs: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def solve(self) -> Answer:
+        self._highs.run()
+        return _answer(self._highs, self._milp, Limits())
 
 
 def _pass_model(highs: Any, milp: Milp) -> Any:

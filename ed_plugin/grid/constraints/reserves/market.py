@@ -8,6 +8,7 @@ Provider j is unit i going up (side +1) or down (side −1). It holds rⱼ at it
 
 A provider that is free and offers its whole range may as well hold all its headroom. That takes the
 place of its rⱼ in the sum, so a net without offers needs one row a requirement and no variable.
+In a commitment, the reserve must also be within the unit's ramp from the step before.
 
 Source: MATPOWER User's Manual, "Fixed Zonal Reserves".
 """
@@ -21,8 +22,9 @@ import numpy as np
 from scipy import sparse
 
 from ....model.arrays import Floats, Records
+from ....model.constraints import RampUsers
 from ....model.curves import PIECE
-from ....model.fleet.units import NO_LIMIT_MW, RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS, Unit
+from ....model.fleet.units import NO_LIMIT_MW, RESERVE_COLUMNS, RESERVE_PRICE_COLUMNS
 from ....model.network import OVERLOAD_TOLERANCE
 from ..kind import Readings
 from .allocation import cheapest_holdings
@@ -36,22 +38,23 @@ class MarketRows(NamedTuple):
     upper_mw: Floats
     rating_mw: Floats
     variables: Records
+    ramp_users: RampUsers
 
 
 class ReserveMarket:
     """Its limits are the requirements, and then the headroom of each provider that needs a row."""
 
     def __init__(
-        self, units: Sequence[Unit], requirements: Sequence[Requirement], load_mw: float
+        self, providers: Providers, requirements: Sequence[Requirement], load_mw: float
     ) -> None:
-        ends_mw, ranges_mw, prices, most_mw = self._providers = Providers.of(units)
+        ends_mw, ranges_mw, prices, most_mw, is_ramped = self._providers = providers
         self.required_mw = np.array([each.p_mw for each in requirements], float)
         self._largest_mw = self.required_mw.max(initial=0.0)
         listed = np.array([each.providers for each in requirements], bool).reshape(-1, len(prices))
         self._members = listed & (most_mw > 0)
 
         is_limited = ends_mw < NO_LIMIT_MW
-        self._holds_all = is_limited & (prices == 0) & (most_mw == ranges_mw)
+        self._holds_all = is_limited & (prices == 0) & (most_mw == ranges_mw) & ~is_ramped
         self._has_variable = self._members[self.required_mw > 0].any(axis=0) & ~self._holds_all
         self._has_row = self._has_variable & is_limited
 
@@ -63,7 +66,7 @@ class ReserveMarket:
         self._last: tuple[Floats, Floats] | None = None
 
     def rows(self) -> MarketRows:
-        ends_mw, _, prices, most_mw = self._providers
+        ends_mw, _, prices, most_mw, is_ramped = self._providers
         # side·p and r for each provider, as rows over the units and over the variables.
         units = sparse.eye(len(prices) // 2)
         outputs = sparse.vstack((units, -units), format="csr")
@@ -77,11 +80,15 @@ class ReserveMarket:
         variables = np.zeros(len(prices), PIECE)
         # A bound at the requirement itself would take over some of that one's shadow price.
         variables["hi"], variables["b"] = np.minimum(most_mw, 2 * self._largest_mw), prices
+        is_downward, unit = np.divmod(
+            np.flatnonzero(is_ramped & self._has_variable), len(prices) // 2
+        )
         return MarketRows(
             sparse.bmat([of_requirements, of_headroom], format="csr"),
             np.append(spare_mw, ends_mw[self._has_row]),
             self.ratings_mw,
             variables[self._has_variable],
+            RampUsers(np.flatnonzero(is_ramped[self._has_variable]), unit, 1 - 2 * is_downward),
         )
 
     def readings(self, p: Floats, residual_mw: float = 0.0) -> Readings:
@@ -131,7 +138,7 @@ class ReserveMarket:
     def _holdings(self, p: Floats) -> Floats:
         """Each provider's cheapest reserve beside the injections `p`."""
         if self._last is None or not np.array_equal(p, self._last[0]):
-            *_, prices, most_mw = self._providers
+            _, _, prices, most_mw, _ = self._providers
             room_mw = np.clip(self._providers.headroom_mw(p), 0.0, most_mw)
             self._last = (
                 p.copy(),

@@ -37,16 +37,21 @@ class Providers(NamedTuple):
     # The offer, within that range.
     prices: Floats
     most_mw: Floats
+    # Whether its reserve must be within reach of its output in the step before.
+    is_ramped: Bools
 
     @staticmethod
-    def of(units: Sequence[Unit]) -> Providers:
+    def of(units: Sequence[Unit], within_ramps: bool = False) -> Providers:
         limits = np.array([(unit.min_p_mw, unit.max_p_mw) for unit in units]).T
         lowest, highest = np.sort(signs(units) * limits, axis=0)
         prices, amounts = np.array([_offer_of(unit) for unit in units]).T.reshape(2, -1)
         ranges_mw = np.tile(highest - lowest, 2)
-        return Providers(
-            np.append(highest, -lowest), ranges_mw, prices, np.minimum(amounts, ranges_mw)
-        )
+        is_ramped = np.array([within_ramps and u.has_ramps and u.et != "storage" for u in units])
+        if is_ramped.any():
+            limits = np.where(is_ramped, np.transpose([unit.reach() for unit in units]), limits)
+            lowest, highest = np.sort(signs(units) * limits, axis=0)
+        ends_mw, most_mw = np.append(highest, -lowest), np.minimum(amounts, ranges_mw)
+        return Providers(ends_mw, ranges_mw, prices, most_mw, np.tile(is_ramped, 2))
 
     def headroom_mw(self, p: Floats) -> Floats:
         """How far each can move from the injections `p`, whatever it offers."""

@@ -18,7 +18,7 @@ from ...data.rules.reserves import RESERVES, requirement_findings
 from ...data.rules.weighted_sums import Member
 from ..kind import ConstraintKind, Labels, Readings, RecycledFlow, SolvedGrid
 from .market import ReserveMarket
-from .providers import Requirement
+from .providers import Providers, Requirement
 
 REMEDY = "Lower the requirement, widen the units' limits or offers, or let more units hold reserve."
 
@@ -36,11 +36,14 @@ class Reserves(ConstraintKind):
         super().__init__(grid)
         table = self._table = RESERVES.rows(grid.net)
         rows = numbers(table, "p_mw"), table.get("direction", ()), RESERVES.members(grid.net)
-        requirements = [
+        self.requirements = [
             Requirement(p_mw, direction, self._among_units(members))
             for p_mw, direction, members in zip(*rows, strict=True)
         ]
-        self._market = ReserveMarket(grid.units, requirements, np.abs(grid.layout.load_mw).sum())
+        providers = Providers.of(grid.units, within_ramps=grid.options.commit)
+        self._market = ReserveMarket(
+            providers, self.requirements, np.abs(grid.layout.load_mw).sum()
+        )
 
     @classmethod
     def is_in(cls, net: Net) -> bool:

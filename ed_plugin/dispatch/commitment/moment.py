@@ -1,0 +1,100 @@
+"""`run_dispatch(commit=True)`: which units to leave off at one moment, which lasts an hour."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ...errors import (
+    ConvergenceError,
+    DispatchError,
+    DispatchWarning,
+    InfeasibleError,
+    raise_errors,
+    warn_about,
+)
+from ...grid.data.columns import Net
+from ...grid.data.remedial.sheddable_loads import with_sheddable_loads
+from ...grid.loadflow import internals
+from ...grid.loadflow.read_and_check import read_and_check
+from ...grid.loadflow.workspace import Workspace
+from ...model.arrays import Floats
+from ...model.fleet.units import UNIT_TABLES, Unit
+from ...model.options import Options
+from ...model.results.dispatch import DispatchResult
+from ...solvers.horizon.countdown import Countdown
+from ..start import find_start
+from .grid_model import GridModel
+from .impossible import impossible_steps
+from .result import with_commitment
+from .switched import all_switched_on, run_load_flow_at, switched_net
+from .timetable import Past, loosened
+from .turns import MORE_GRACE_S, Trial, Turns
+
+# A dispatch, with the copy of the net that holds it.
+Written = tuple[DispatchResult, Net]
+
+
+class _Moment:
+    """The net as a window of one step. `dispatch` is that of `run_dispatch`."""
+
+    def __init__(self, net: Net, options: Options, dispatch: Callable[..., DispatchResult]) -> None:
+        self._net, self._dispatch = net, dispatch
+        self.reading = reading = read_and_check(net, options)
+        raise_errors(reading.findings)
+        if options.sheds:
+            reading = with_sheddable_loads(net, reading, options)
+        self.workspace = Workspace(net, replace(options, voltage="fixed"), reading)
+        self.workspace.set_units([*map(loosened, reading.units)])
+        find_start(self.workspace)
+
+    def own_units(self, step: int) -> list[Unit]:
+        return self.reading.units
+
+    def load_flow(self, step: int, units: Sequence[Unit] | None, p: Floats | None) -> Workspace:
+        if p is not None:
+            run_load_flow_at(self.workspace, self.workspace.run_load_flow, units, p)
+        return self.workspace
+
+    def dispatch(
+        self, by_step: list[list[Unit]], _: Floats, options: Options
+    ) -> Trial[Written | DispatchError]:
+        net, reading = switched_net(self._net, self.reading, by_step[0], options)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DispatchWarning)
+                result = self._dispatch(net, options, True, reading=reading)
+        except (InfeasibleError, ConvergenceError) as error:
+            return Trial(
+                error, 0.0, None, {}, (), [0] if isinstance(error, InfeasibleError) else []
+            )
+        p_mw = {unit.key: p for unit, p in zip(result._units, result.units["p_mw"], strict=True)}
+        violated = [] if result.validation.ok else [0]
+        return Trial((result, net), result.cost, result.lower_bound, {0: p_mw}, violated, ())
+
+
+def commit_one_moment(
+    net: Net, options: Options, write: bool, dispatch: Callable[..., DispatchResult]
+) -> DispatchResult:
+    countdown = Countdown(options.time_limit_s, options.callback, MORE_GRACE_S)
+    whole = all_switched_on(net)
+    moment = _Moment(whole, options, dispatch)
+    initial = {
+        u.key: u.initial_p_mw for u in moment.reading.units if not math.isnan(u.initial_p_mw)
+    }
+    model = GridModel(whole, moment, 1, Past(initial, 1.0, {}, {}, {}), 1.0, countdown)
+    best, proof = Turns(model, moment.dispatch, options, countdown).run()
+    if isinstance(best.trial.result, DispatchError):
+        raise impossible_steps(model, best.problem, best.plan, True, options.sheds).get(
+            0, best.trial.result
+        )
+    result, written = best.trial.result
+    result = with_commitment(result, model.timetable, best.plan.on, proof, options, countdown)
+    warn_about([*moment.workspace.findings[len(moment.reading.findings) :], *result.findings])
+    if write:
+        written["res_cost"] = result.cost
+        changed = written if moment.workspace.has_controllers else (*UNIT_TABLES, "dcline")
+        internals.adopt(net, written, set(changed))
+    return result

@@ -1,0 +1,1 @@
+"""Unit commitment over the steps of a schedule. Start at `window`."""
