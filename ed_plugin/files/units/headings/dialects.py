@@ -37,7 +37,7 @@ _PLEXOS: Dialect = {
     "maxrampdown": Heading(RAMPS[1], UNKNOWN),
     **dict.fromkeys(("rating", "ratingmw"), Heading("max_p_mw", _MW)),
 }
-_OUR_RESULTS: Dialect = dict.fromkeys(("cost", "marginalcost", "penaltyfactor", "status"))
+_OUR_RESULTS: Dialect = dict.fromkeys(("cost", "marginalcost", "penaltyfactor", "status", "on"))
 
 _KNOWN_BY = {
     "pnom": _PYPSA,
