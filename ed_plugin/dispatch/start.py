@@ -65,7 +65,8 @@ def _down_to_off(workspace: Workspace, curves: Curves) -> Curves:
     """The units' ranges, which reach to 0 for each unit that may be off."""
     pieces = []
     for unit, lo, hi in zip(workspace.units, curves.lower, curves.upper, strict=True):
-        may_be_off = not unit.commitment.must_run if unit.commitment else unit.et == "gen"
+        is_dispatched_gen = unit.et == "gen" and unit.min_p_mw < unit.max_p_mw
+        may_be_off = not unit.commitment.must_run if unit.commitment else is_dispatched_gen
         pieces.append([Piece(min(lo, 0.0), max(hi, 0.0)) if may_be_off else Piece(lo, hi)])
     return pack_curves(pieces)
 

@@ -103,8 +103,9 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
         in_ac = validate_dispatch(source.net, losses="ac", **shared)
     except DispatchError as error:
         return _Run(method, losses, result, error)
-    # The net holds the reduced loads, and knows nothing of what is shed.
+    # The net holds the reduced loads, and knows nothing of what is shed, started or stopped.
     cost = in_ac.cost + result.shed_mw * (options["shedding_eur_per_mw"] or 0.0)
+    cost += sum(result.units.get("start_stop_cost", ()))
     return _Run(method, losses, result, replace(in_ac, cost=cost, shed_mw=result.shed_mw))
 
 

@@ -53,6 +53,8 @@ def schedule(
         options = grid.keywords(losses, options) | horizon.keywords()
         # The status line shows the progress, so the schedule needs no bar of its own.
         result = run_schedule(grid.net, profiles, step_h=series.step_h, progress=False, **options)
+    if not solver.commit and any(unit.commitment for unit in result._units):
+        terminal.note("No unit was switched off. Add --commit to use their commitment data.")
     _deliver(terminal, terminal.as_told(result), grid.name, outputs)
     statuses = set(result.steps["status"])
     return next((code for status, code in _EXITS.items() if status in statuses), Exit.DONE)

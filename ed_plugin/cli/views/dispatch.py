@@ -77,7 +77,7 @@ def _switched(units: pd.DataFrame) -> list[Cut]:
     paid = units[units["start_stop_cost"] > 0]
     table = paid[["et", "element", "name"]].assign(
         switched=["on" if is_on else "off" for is_on in paid["on"]],
-        step_cost=paid["start_stop_cost"],
+        total_cost=paid["start_stop_cost"],
     )
     return [greatest(View.of("Starts and stops", table), paid["start_stop_cost"], "the dearest")]
 

@@ -14,19 +14,22 @@ from ...report.schedule_views import (
 )
 from ..screen.cuts import Cut, first, greatest, whole
 from ..terminal import Terminal
+from .commitment import commitment_figures, commitment_tables
 
 
 def show_schedule(terminal: Terminal, result: ScheduleResult) -> None:
+    commits = result.options.get("commit")
     terminal.print_tables(
         *([whole(steps_view(result))] if terminal.shows_all else []),
         greatest(units_view(result), result.p_mw.abs().sum(), "the most energy"),
+        *(commitment_tables(result) if commits else []),
         greatest(shed_view(result), result.shed_mw.sum(), "the most energy"),
         first(constraints_view(result)),
         _trouble(result),
     )
     colour = "violated" if result.status == "incomplete" else result.status
     terminal.print(HEADLINES[result.status], status=colour)
-    terminal.print_figures(figures(result))
+    terminal.print_figures(figures(result) | (commitment_figures(result) if commits else {}))
     terminal.print(result.verdict, result.proof)
 
 
