@@ -109,6 +109,30 @@ def _annealing() -> None:
     reroute_at_random(linear, empty_trellis(linear), plan, 0, 0.0, 0.0, new_rng(0))
 
 
+def _commitment() -> None:
+    from scipy import sparse
+
+    from ...solvers.commitment import problem as parts
+    from ...solvers.commitment.decomposition.responses import Prices, Responder
+    from ...solvers.commitment.tangents import linear_costs
+
+    # Two units for one step, with no reserves and no rows.
+    cells, offers, steps = np.full((2, 1), 2.0), np.zeros((2, 2, 1)), np.ones(2, np.int64)
+    yes, none, no_steps = cells > 0, np.zeros(0), steps[:0]
+    no_rows, no_members = sparse.csr_matrix((0, 2)), sparse.csr_matrix((0, 4))
+    problem = parts.CommitmentProblem(
+        _CURVES,
+        parts.Switching(yes, yes, ~yes, _OUTPUTS > 0, steps, steps, _PRICES, cells, cells),
+        parts.Ramps(cells, cells, _OUTPUTS, cells, cells),
+        parts.ReserveNeeds(offers, offers, offers > 0, no_members, none, no_steps),
+        parts.NetworkRows(no_rows, no_rows, none, none, no_steps, none),
+        storages=(),
+        step_h=1.0,
+        scale=_PROBLEM.scale,
+    )
+    Responder(problem, linear_costs(_CURVES, (), 2.0)).respond(Prices(cells, cells, offers))
+
+
 # First those that a search is most likely to need once its branch and bound has begun.
 OTHERS = (
     _local_search,
@@ -119,4 +143,5 @@ OTHERS = (
     _reduced_hessian,
     _certified_bound,
     _annealing,
+    _commitment,
 )
