@@ -41,6 +41,7 @@ from .model.results.dispatch import Status as Status
 from .model.results.dispatch import Validation as Validation
 from .model.results.schedule import ScheduleResult as ScheduleResult
 from .report.dispatch_report import write_report as write_report
+from .report.plots import plot_commitment as plot_commitment
 from .report.plots import plot_convergence as plot_convergence
 from .report.plots import plot_cost_curves as plot_cost_curves
 from .report.plots import plot_dispatch as plot_dispatch

@@ -63,7 +63,9 @@ _HEADINGS = {
     "shed_mwh": "Shed (MWh)",
     "emission_t": "Emissions (t)",
     "on_h": "On (h)",
-    "after_h": "After (h)",
+    "off_before_h": "Off before (h)",
+    "on_before_h": "On before (h)",
+    "start_stop_cost": "Start or stop",
     "lowest_vm_pu": "Lowest V (pu)",
     "highest_vm_pu": "Highest V (pu)",
     "et": "Element",
@@ -136,7 +138,8 @@ def figures(of: DispatchResult | Validation) -> dict[str, str]:
 def units_view(units: pd.DataFrame, in_full: bool = False, objective: str = COST) -> View:
     shown = [*_UNIT_COLUMNS[:-1], *(_MORE_UNIT_COLUMNS if in_full else ()), _UNIT_COLUMNS[-1]]
     of_reserve = (*RESERVE_COLUMNS, *(RESERVE_PRICE_COLUMNS if in_full else ()))
-    shown[-1:-1] = [name for name in of_reserve if name in units and units[name].any()]
+    optional = (*of_reserve, "start_stop_cost")
+    shown[-1:-1] = [name for name in optional if name in units and units[name].any()]
     if objective != COST and not in_full:  # The change says the same, and a terminal is narrow.
         shown = [name for name in shown if name not in ("before_p_mw", "shed_mw")]
     if objective == SQUARED_CHANGE:

@@ -12,6 +12,7 @@ from ..files.results import require_result
 from ..grid.data.columns import Net, require_net
 from ..model.results.dispatch import DispatchResult
 from ..model.results.schedule import ScheduleResult
+from .charts.calendars import commitment_chart
 from .charts.costs import cost_curve_chart, search_chart, tradeoff_chart
 from .charts.grid import loading_chart
 from .charts.maps.prices import price_map
@@ -69,6 +70,12 @@ def plot_schedule(schedule: ScheduleResult, ax: Axes | None = None) -> Axes:
     """The units' outputs over time, stacked against the demand. Charging is below zero."""
     _require_schedule(schedule)
     return draw(output_chart(schedule), ax)
+
+
+def plot_commitment(schedule: ScheduleResult, ax: Axes | None = None) -> Axes:
+    """Which unit is on when. Of more than 30 units, only those that are switched are shown."""
+    _require_schedule(schedule)
+    return draw(commitment_chart(schedule), ax)
 
 
 def plot_emission_tradeoff(tradeoff: pd.DataFrame, ax: Axes | None = None) -> Axes:

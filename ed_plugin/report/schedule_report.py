@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from ..model.results.schedule import ScheduleResult
-from .charts.calendars import binding_chart
+from .charts.calendars import binding_chart, commitment_chart
 from .charts.costs import unit_cost_chart
 from .charts.over_time import (
     fullest_branch_chart,
@@ -30,7 +30,7 @@ from .schedule_views import (
 from .timeline import Timeline
 
 _CHARTS = (
-    *(output_chart, unit_cost_chart, price_chart, storage_chart),
+    *(output_chart, commitment_chart, unit_cost_chart, price_chart, storage_chart),
     *(binding_chart, fullest_branch_chart, voltage_range_chart),
 )
 # What a step's power and emissions add up to over time.
@@ -52,6 +52,8 @@ def schedule_page(result: ScheduleResult, subject: str, command: str | None = No
         charts=[chart(result) for chart in _CHARTS],
         tables=[
             _units_view(result),
+            _events_view("Starts", result.starts, "off_before_h"),
+            _events_view("Stops", result.stops, "on_before_h"),
             shed_view(result),
             constraints_view(result),
             _loadings_view(result),
@@ -66,7 +68,18 @@ def schedule_page(result: ScheduleResult, subject: str, command: str | None = No
 
 
 def _units_view(result: ScheduleResult) -> View:
-    return View.of("Units", unit_totals(result, infeed_mw(result)))
+    table = unit_totals(result, infeed_mw(result))
+    if result.options.get("commit"):
+        starts = result.starts.value_counts(["et", "element"])
+        table["on_h"] = result.on.sum().to_numpy() * result.step_h
+        table["starts"] = starts.reindex(result.on.columns, fill_value=0).to_numpy()
+    return View.of("Units", table)
+
+
+def _events_view(title: str, events: pd.DataFrame, hours: str) -> View:
+    table = events.reset_index(drop=True).rename(columns={"after_h": hours, "cost": "total_cost"})
+    table.insert(0, "step", step_labels(events.index))
+    return first_rows(View.of(title, table))
 
 
 def _loadings_view(result: ScheduleResult) -> View:

@@ -79,6 +79,15 @@ def test_what_is_gained_by_breaking_limits_is_no_saving(report):
     assert re.search(r"breaks 1 limit.*What is wrong.*line 0 at 150%", page.text, re.S)
 
 
+def test_shed_load_is_in_the_heading(report):
+    table = ed.dispatch_units(ed.load_units("valve3"), 1300, shedding_eur_per_mw=100)
+    assert "Supplying 1,200 MW and shedding 100 MW costs" in report(table).text
+    schedule = ed.run_schedule(one_bus((0, 70, 10)), demand(60, 90), shedding_eur_per_mw=500)
+    page = report(schedule)
+    assert "shedding 20 MWh costs 11,300" in page.text
+    assert "a peak of 90 MW in step 1" in page.text
+
+
 def test_the_voltages_are_the_results_even_if_the_net_was_not_written(report):
     net = pn.case9()
     pp.runpp(net, numba=False)
@@ -129,6 +138,24 @@ def test_a_schedule_shows_demand_costs_loadings_and_what_a_limit_is_worth(report
     assert worth == 2 * (15 - 10) + 2 * (30 - 10)
 
 
+def test_a_committed_schedule_shows_who_is_on_and_what_starts_cost(report):
+    net = one_bus((10, 50, 10), (20, 100, 30))
+    net.gen["name"] = ["Base", "<b>Peak"]
+    ed.set_commitment(net, 0, "gen", initial_h=8)
+    ed.set_commitment(net, 1, "gen", start_up_eur=70, shut_down_eur=5, initial_h=-3)
+    schedule = ed.run_schedule(net, demand(30, 80, 40), commit=True)
+    page, on = report(schedule), [[100, 100, 100], [0, 100, 0]]
+    assert page.charts["Which unit is on when"]["traces"][0]["z"] == on
+    assert page.tables["Starts"][1:] == [["1", "gen 1", "<b>Peak", "4.00", "70.00"]]
+    assert "from 1 to 2 of 2 units" in page.text
+    assert "1 start and 1 stop, for 75." in page.text
+    row = page.row("Units", "gen 1")
+    assert (row["On (h)"], row["Starts"], row["Cost"]) == ("1.00", "1", f"{30 * 30 + 75}.00")
+    ax = ed.plot_commitment(schedule, Figure().add_subplot())
+    assert ax.images[0].get_array().tolist() == on
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["Base", "<b>Peak"]
+
+
 def test_a_plotted_schedule_stacks_up_to_the_demand():
     schedule = ed.run_schedule(two_towns(), demand(30, 70, 100), losses="none")
     ax = ed.plot_schedule(schedule, Figure().add_subplot())
@@ -160,7 +187,7 @@ def test_steps_that_follow_no_clock_keep_their_labels(labels, report):
 
 def test_a_schedule_without_any_dispatch_has_a_report(report):
     page = report(ed.run_schedule(one_bus((0, 10, 1)), demand(20, 30)))
-    assert "no dispatch for all 2 steps" in page.text
+    assert "no dispatch for both steps" in page.text
     assert not page.charts
 
 

@@ -6,13 +6,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.results.schedule import ScheduleResult
-from ..schedule_views import binding_rows
-from .chart import Cells, Chart, as_label, rows_axis, rows_height
+from ..schedule_views import binding_rows, schedule_labels
+from .chart import Cells, Chart, as_label, rows_axis, rows_height, varies
 from .time_axis import Columns, over_steps
 
 _MOST_LIMITS = 12
+# Of a larger fleet, only the units that are switched get a row.
+_MOST_UNITS = 30
 # More would make a report too large to mail.
 _MOST_CELLS = 300_000
+
+
+def commitment_chart(schedule: ScheduleResult) -> Chart:
+    """The units that are on longest are at the top."""
+    is_solved, labels = schedule.steps["cost"].notna().to_numpy(), schedule_labels(schedule)
+    if not is_solved.any():
+        return Chart("Which unit is on when", "No step has a dispatch.")
+    on = np.where(is_solved[:, None], schedule.on.to_numpy(float), np.nan)
+    shares = np.nanmean(on, axis=0)
+    units, is_switched = np.argsort(-shares, kind="stable"), (shares > 0) & (shares < 1)
+    caption = "Blue while the unit is on."
+    if len(units) > _MOST_UNITS and 0 < is_switched.sum() < len(units):
+        units = units[is_switched[units]]
+        always, never = (shares == 1).sum(), (shares == 0).sum()
+        caption += f" Not shown are those that are always on ({always:,}) or never ({never:,})."
+
+    def marks(columns: Columns) -> list[Cells]:
+        return [_share_of_time(columns, on[:, units], ("off", "on"))]
+
+    is_telling = bool(schedule.options.get("commit")) and varies(on)
+    names = [as_label(labels[k]) for k in units]
+    chart = _rows_chart("Which unit is on when", caption, names, is_telling)
+    return over_steps(schedule, chart, marks, most_columns=_MOST_CELLS // len(units))
 
 
 def binding_chart(schedule: ScheduleResult) -> Chart:

@@ -11,7 +11,7 @@ from ...grid.data.columns import Net
 from ...model.fleet.units import signs
 from ...model.results.dispatch import COST, SQUARED_CHANGE, DispatchResult
 from ..dispatch_views import by_loading, element_labels, tightness, unit_labels
-from .wording import MOST_LIMITS, about, unit_of_limit
+from .wording import MOST_LIMITS, about, easing, unit_of_limit
 
 _PLACES = {
     "maximum": "the maximum",
@@ -55,8 +55,11 @@ def _outages(result: DispatchResult) -> Iterator[tuple[float, str]]:
 def _rules(result: DispatchResult) -> Iterator[tuple[float, str]]:
     for kind, name, _, limit, price in result.constraints.itertuples(index=False):
         if price > 0 and kind != OutageLimits.noun:
-            worth = f"Easing it by one {unit_of_limit(kind)} {_would_save(result, price)}."
-            yield price, f"The {kind} “{name}” binds at {about(limit)}. {worth}"
+            worth = f"{easing(kind)} {_would_save(result, price)}."
+            yield (
+                price,
+                f"The {kind} “{name}” binds at {about(limit)}{unit_of_limit(kind)}. {worth}",
+            )
 
 
 def _room(result: DispatchResult, any_binds: bool) -> Iterator[str]:

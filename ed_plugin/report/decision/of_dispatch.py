@@ -149,7 +149,7 @@ def _switched(units: pd.DataFrame) -> Iterator[str]:
 
 
 def _shed(result: DispatchResult) -> Iterator[str]:
-    if result.shed_mw:
+    if result.shed_mw and "shed_mw" in result.units:  # A unit table has no loads to name.
         loads = result.units[result.units["shed_mw"] > 0]
         most = unit_labels(loads)[loads["shed_mw"].argmax()]
         place = f"at {len(loads):,} loads, the most at {most}" if len(loads) > 1 else f"at {most}"

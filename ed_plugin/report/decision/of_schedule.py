@@ -18,17 +18,30 @@ from ..charts.chart import as_label
 from ..dispatch_views import element_labels, tightness
 from ..infeed import infeed_mw
 from ..schedule_views import binding_rows, figures, schedule_labels, step_labels
-from .wording import BINDING_TITLE, MOST_LIMITS, Decision, about, assurance, part_of, unit_of_limit
+from .wording import (
+    BINDING_TITLE,
+    MOST_LIMITS,
+    Decision,
+    about,
+    assurance,
+    counted,
+    easing,
+    part_of,
+)
 
 
 def schedule_decision(schedule: ScheduleResult) -> Decision:
     totals, topics = figures(schedule), {}
     del totals["Steps"]
     if schedule.steps["cost"].count():
-        topics["What happens"] = [*_demand(schedule), *_units(schedule), *_storage(schedule)]
+        topics["What happens"] = [
+            text for topic in (_demand, _switching, _units, _storage) for text in topic(schedule)
+        ]
         topics[BINDING_TITLE] = [*_limits(schedule), *_prices(schedule)]
     if (demand_mwh := schedule.steps["demand_mw"].sum() * schedule.step_h) > 0:
         totals["Mean cost"] = f"{format_amount(schedule.steps['cost'].sum() / demand_mwh)} per MWh"
+    if start_up_cost := schedule.starts["cost"].sum():
+        totals["Cost of starts"] = format_amount(start_up_cost)
     trust = f"{schedule.verdict} {assurance(schedule, 'schedule')}"
     return Decision(_sentence(schedule), totals, topics, trust)
 
@@ -60,12 +73,28 @@ def _when(schedule: ScheduleResult, step: int) -> str:
 
 
 def _demand(schedule: ScheduleResult) -> Iterator[str]:
-    demand = schedule.steps["demand_mw"]
+    demand = schedule.steps["demand_mw"] + schedule.steps.get("shed_mw", 0.0)
     low, high, peak = about(demand.min()), about(demand.max()), _when(schedule, demand.argmax())
     if low == high:
         yield f"The demand stays at {low} MW."
     else:
         yield f"The demand ranges from {low} MW to a peak of {high} MW {peak}."
+
+
+def _switching(schedule: ScheduleResult) -> Iterator[str]:
+    if not schedule.options.get("commit"):
+        return
+    running = schedule.on[schedule.steps["cost"].notna().to_numpy()].sum(axis=1)
+    most = f"{running.max():,} of {counted(len(schedule.on.columns), 'unit')}"
+    span = most if running.min() == running.max() else f"from {running.min():,} to {most}"
+    yield f"It keeps {span} on at a time."
+    starts, stops = schedule.starts, schedule.stops
+    cost = about(starts["cost"].sum() + stops["cost"].sum())
+    if len(starts) or len(stops):
+        events = f"{counted(len(starts), 'start')} and {counted(len(stops), 'stop')}"
+        yield f"It takes {events}, for {cost}."
+    else:
+        yield "No unit starts or stops."
 
 
 def _units(schedule: ScheduleResult) -> Iterator[str]:
@@ -103,14 +132,14 @@ def _limit(schedule: ScheduleResult, kind: str, name: str, prices: pd.Series) ->
     if (kind, name) == (EmissionCap.noun, TOTAL_NAME):
         worth = about(prices.max())
         return f"The cap on the total emissions binds. One more tonne would save about {worth}."
-    subject, easing = f"The {kind} “{name}”", f"Easing it by one {unit_of_limit(kind)}"
+    subject, change = f"The {kind} “{name}”", easing(kind)
     if kind == BranchLimits.noun:
-        subject, easing = f"The limit of {name}", "One more MW of capacity"
+        subject, change = f"The limit of {name}", "One more MW of capacity"
     elif kind == OutageLimits.noun:
         subject = f"The limit after the outage of {name}"
     steps = part_of(prices.index.nunique(), len(schedule.steps), "step")
     worth = about(prices.sum() * schedule.step_h)
-    return f"{subject} binds in {steps}. {easing} would save about {worth} in all."
+    return f"{subject} binds in {steps}. {change} would save about {worth} in all."
 
 
 def _fullest(schedule: ScheduleResult) -> Iterator[str]:

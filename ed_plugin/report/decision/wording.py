@@ -37,17 +37,20 @@ def counted(number: int, noun: str) -> str:
 
 def part_of(part: int, whole: int, noun: str) -> str:
     """Such as "3 of 7 units", or "all 7 units"."""
-    return (
-        f"all {counted(whole, noun)}"
-        if part == whole > 1
-        else f"{part:,} of {counted(whole, noun)}"
-    )
+    if part == whole > 1:
+        return f"both {noun}s" if whole == 2 else f"all {counted(whole, noun)}"
+    return f"{part:,} of {counted(whole, noun)}"
 
 
 def unit_of_limit(noun: str) -> str:
-    """What the shadow price of this kind of constraint is per."""
-    unit = next((kind.unit.strip() for kind in KINDS if kind.noun == noun), "MW")
-    return _UNIT_NAMES.get(unit, unit)
+    """What follows a limit of this kind of constraint, such as " MW"."""
+    return next((kind.unit for kind in KINDS if kind.noun == noun), " MW")
+
+
+def easing(noun: str) -> str:
+    """The change that the shadow price of this kind of constraint is for."""
+    unit = unit_of_limit(noun).strip()
+    return f"Easing it by one {_UNIT_NAMES.get(unit, unit)}"
 
 
 def assurance(result: DispatchResult | ScheduleResult, noun: str) -> str:
@@ -62,7 +65,8 @@ def assurance(result: DispatchResult | ScheduleResult, noun: str) -> str:
         sentences.append(f"No {noun} that keeps the limits is more than {most} cheaper{scope}.")
     if result.certified_gap is not None:
         most = _percent(result.certified_gap)
-        sentences.append(f"In any AC power flow, no {noun} is more than {most} cheaper.")
+        rival = f"No {noun} that keeps the limits in any AC power flow"
+        sentences.append(f"{rival} is more than {most} cheaper.")
     return " ".join(sentences) or f"It is the best that was found; a cheaper {noun} may exist."
 
 
