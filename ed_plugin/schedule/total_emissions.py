@@ -180,7 +180,8 @@ class TotalCap:
         steps[steps.columns.intersection(["lower_bound", "certified_bound", "certified_gap"])] = (
             np.nan
         )
-        emitted = unit_emissions(found._units, found.p_mw.to_numpy()) * (found.unit_costs != 0)
+        is_running = found.on if found.options.get("commit") else found.unit_costs != 0
+        emitted = unit_emissions(found._units, found.p_mw.to_numpy()) * is_running
         return replace(
             found,
             unit_costs=found.unit_costs - trial.price * found.step_h * emitted,

@@ -147,13 +147,22 @@ def test_a_committed_schedule_shows_who_is_on_and_what_starts_cost(report):
     page, on = report(schedule), [[100, 100, 100], [0, 100, 0]]
     assert page.charts["Which unit is on when"]["traces"][0]["z"] == on
     assert page.tables["Starts"][1:] == [["1", "gen 1", "<b>Peak", "4.00", "70.00"]]
-    assert "from 1 to 2 of 2 units" in page.text
-    assert "1 start and 1 stop, for 75." in page.text
+    assert "Of 2 units, it keeps between 1 and 2 on" in page.text
+    assert "1 start and 1 stop, at a cost of 75." in page.text
     row = page.row("Units", "gen 1")
     assert (row["On (h)"], row["Starts"], row["Cost"]) == ("1.00", "1", f"{30 * 30 + 75}.00")
     ax = ed.plot_commitment(schedule, Figure().add_subplot())
     assert ax.images[0].get_array().tolist() == on
     assert [label.get_text() for label in ax.get_yticklabels()] == ["Base", "<b>Peak"]
+
+
+def test_a_unit_that_is_left_off_keeps_its_range(report):
+    net = one_bus((0, 50, 10), (20, 100, 30))
+    net.load["p_mw"] = 40.0
+    page = report(ed.run_dispatch(net, commit=True))
+    assert "It leaves 1 of 2 units off." in page.text
+    (ranges,) = page.traces("Dispatch", "Between the limits")
+    assert (ranges["base"], ranges["y"]) == ([0, 20], [50, 80])
 
 
 def test_a_plotted_schedule_stacks_up_to_the_demand():

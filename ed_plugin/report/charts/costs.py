@@ -109,7 +109,8 @@ def _dearest(result: DispatchResult) -> list[int]:
     first_with_curve: dict[object, int] = {}
     for position in np.argsort(-result.units["cost"].abs().to_numpy(), kind="stable").tolist():
         unit = result._units[position]
-        first_with_curve.setdefault(tuple(unit.pieces(unit.min_p_mw, unit.max_p_mw)), position)
+        if result.units["held_by"].iloc[position] != "off":
+            first_with_curve.setdefault(tuple(unit.pieces(unit.min_p_mw, unit.max_p_mw)), position)
     return sorted([*first_with_curve.values()][: len(FOR_CURVES)])
 
 

@@ -45,7 +45,7 @@ def dispatch_chart(result: DispatchResult, as_infeed: bool) -> Chart:
             size=4 if is_crowded else 8,
             notes=[notes[k] for k in order],
         ),
-        *_open_ends(result._units, spans, x, sign),
+        *_open_ends(_limits(result), spans, x, sign),
     ]
     margin = max(_FEWEST_SLOTS - count, 0) / 2 + 0.6 + count / 200
     limits = (-margin, count - 1 + margin)
@@ -88,12 +88,14 @@ def drawn_limits(result: DispatchResult) -> list[Interval]:
     near = 1.25 * max(result.units["p_mw"].abs().max(), 1e-6)
     far = 20 * max(abs(result.demand_mw), near)
     return [
-        (
-            unit.min_p_mw if unit.min_p_mw > -far else -near,
-            unit.max_p_mw if unit.max_p_mw < far else near,
-        )
-        for unit in result._units
+        (lo if lo > -far else min(-near, 1.25 * hi), hi if hi < far else max(near, 1.25 * lo))
+        for lo, hi in _limits(result)
     ]
+
+
+def _limits(result: DispatchResult) -> Floats:
+    """From the table, which has them also for a unit that is off."""
+    return result.units[["min_p_mw", "max_p_mw"]].to_numpy(float)
 
 
 def _ranges(
@@ -111,12 +113,10 @@ def _ranges(
             yield Ranges(label, x[[k for k, _ in bars]], low, high, colour, width)
 
 
-def _open_ends(
-    units: Sequence[Unit], spans: list[Interval], x: Floats, sign: Floats
-) -> Iterator[Dots]:
+def _open_ends(limits: Floats, spans: list[Interval], x: Floats, sign: Floats) -> Iterator[Dots]:
     """A bar that was cut off must not pass for a limit."""
     drawn = np.sort(sign[:, None] * spans)
-    is_open = drawn != np.sort(sign[:, None] * [(u.min_p_mw, u.max_p_mw) for u in units])
+    is_open = drawn != np.sort(sign[:, None] * limits)
     label = "Range goes on"
     symbols: tuple[Symbol, ...] = ("down", "up")
     for symbol, ends, chosen in zip(symbols, drawn.T, is_open.T, strict=True):

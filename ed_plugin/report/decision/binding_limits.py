@@ -56,10 +56,8 @@ def _rules(result: DispatchResult) -> Iterator[tuple[float, str]]:
     for kind, name, _, limit, price in result.constraints.itertuples(index=False):
         if price > 0 and kind != OutageLimits.noun:
             worth = f"{easing(kind)} {_would_save(result, price)}."
-            yield (
-                price,
-                f"The {kind} “{name}” binds at {about(limit)}{unit_of_limit(kind)}. {worth}",
-            )
+            amount = about(limit) + unit_of_limit(kind)
+            yield price, f"The {kind} “{name}” binds at {amount}. {worth}"
 
 
 def _room(result: DispatchResult, any_binds: bool) -> Iterator[str]:

@@ -38,6 +38,8 @@ def schedule_decision(schedule: ScheduleResult) -> Decision:
             text for topic in (_demand, _switching, _units, _storage) for text in topic(schedule)
         ]
         topics[BINDING_TITLE] = [*_limits(schedule), *_prices(schedule)]
+        if schedule.options.get("commit"):
+            topics[BINDING_TITLE].append("These figures assume that no other unit starts or stops.")
     if (demand_mwh := schedule.steps["demand_mw"].sum() * schedule.step_h) > 0:
         totals["Mean cost"] = f"{format_amount(schedule.steps['cost'].sum() / demand_mwh)} per MWh"
     if start_up_cost := schedule.starts["cost"].sum():
@@ -85,14 +87,14 @@ def _switching(schedule: ScheduleResult) -> Iterator[str]:
     if not schedule.options.get("commit"):
         return
     running = schedule.on[schedule.steps["cost"].notna().to_numpy()].sum(axis=1)
-    most = f"{running.max():,} of {counted(len(schedule.on.columns), 'unit')}"
-    span = most if running.min() == running.max() else f"from {running.min():,} to {most}"
-    yield f"It keeps {span} on at a time."
+    least, most = f"{running.min():,}", f"{running.max():,}"
+    span = most if least == most else f"between {least} and {most}"
+    yield f"Of {counted(len(schedule.on.columns), 'unit')}, it keeps {span} on at a time."
     starts, stops = schedule.starts, schedule.stops
     cost = about(starts["cost"].sum() + stops["cost"].sum())
     if len(starts) or len(stops):
         events = f"{counted(len(starts), 'start')} and {counted(len(stops), 'stop')}"
-        yield f"It takes {events}, for {cost}."
+        yield f"It takes {events}, at a cost of {cost}."
     else:
         yield "No unit starts or stops."
 
