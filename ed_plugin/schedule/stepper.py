@@ -203,7 +203,8 @@ class Stepper:
         for series in changes:
             series.write(workspace.net, series.values[step])
         if workspace.holds_loads or self._has_new_units(workspace, changes):
-            workspace.read_units_again()
+            tables = {series.table for series in changes}
+            workspace.read_units_again(UNIT_TABLES if "poly_cost" in tables else tables)
         self._workspace = workspace
         return workspace
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -35,8 +35,10 @@ class CostRow:
     faults: tuple[Finding, ...] = ()
 
 
-def read_cost_rows(net: Net) -> list[CostRow]:
-    return [*_poly_rows(net), *_pwl_rows(net)]
+def read_cost_rows(net: Net, tables: Collection[str] | None = None) -> list[CostRow]:
+    """Those of the elements in these tables, or all."""
+    poly, pwl = (own if tables is None else own[own["et"].isin(tables)] for own in (net.poly_cost, net.pwl_cost))
+    return [*_poly_rows(poly), *_pwl_rows(pwl)]
 
 
 def row_keys(table: Any) -> Iterator[tuple[int, Key]]:
@@ -45,8 +47,7 @@ def row_keys(table: Any) -> Iterator[tuple[int, Key]]:
     return zip(table.index.tolist(), keys, strict=True)
 
 
-def _poly_rows(net: Net) -> Iterator[CostRow]:
-    table = net.poly_cost
+def _poly_rows(table: Any) -> Iterator[CostRow]:
     if not len(table):
         return
     p_terms = zip(*(numbers(table, name).tolist() for name in COST_TERMS), strict=True)
@@ -87,8 +88,7 @@ def _poly_pieces(
     return (Piece(-math.inf, math.inf, *values)._replace(origin=math.nan),), faults
 
 
-def _pwl_rows(net: Net) -> Iterator[CostRow]:
-    table = net.pwl_cost
+def _pwl_rows(table: Any) -> Iterator[CostRow]:
     rows = zip(row_keys(table), cells(table, "power_type"), cells(table, "points"), strict=True)
     for (index, key), power_type, points in rows:
         try:

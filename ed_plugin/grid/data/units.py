@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -62,17 +62,18 @@ def units_of_net(net: Net) -> list[Unit]:
     return reading.units
 
 
-def read_dispatch_data(net: Net, emission_eur_per_t: float = 0.0) -> Reading:
-    rows = read_cost_rows(net)
+def read_dispatch_data(net: Net, emission_eur_per_t: float = 0.0, tables: Collection[str] | None = None) -> Reading:
+    """The units in these tables, or all."""
+    rows, has_costs = read_cost_rows(net, tables), bool(len(net.poly_cost) or len(net.pwl_cost))
     findings = [*stored_format.version_findings(net), *_duplicate_findings(rows)]
     costs = {row.key: row for row in rows if row.power_type == "p"}
-    if not rows:
+    if not has_costs:
         findings.append(Finding(NO_COSTS, "poly_cost", severity="warning"))
     units = []
     for et in UNIT_TABLES:
-        for row in _rows(net, et):
+        for row in _rows(net, et) if tables is None or et in tables else ():
             cost = costs.pop((et, row.element), None)
-            pieces = _pieces(et, row, cost, bool(rows), findings)
+            pieces = _pieces(et, row, cost, has_costs, findings)
             units.append(_unit(et, row, pieces, findings))
     other_costs = [*costs.values(), *(row for row in rows if row.power_type != "p")]
     findings += _unused_findings(net, [row for row in costs.values() if row.key[0] != "dcline"])

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from ...errors import raise_errors
 from ...model.arrays import Floats
-from ...model.fleet.units import Unit, signs
+from ...model.fleet.units import UNIT_TABLES, Unit, signs
 from ...model.options import Options
 from ...powerflow.matrices import Slacks
 from ..constraints.kind import RecycledFlow
@@ -69,10 +69,13 @@ class RecyclingWorkspace(Workspace):
         if self._whole_loads is not None:
             self._whole_loads.restore()
 
-    def read_units_again(self) -> None:
-        """Take up new limits and costs, and the new demand of sheddable loads."""
-        reading = read_dispatch_data(self.net, self.options.emission_eur_per_t)
-        raise_errors(reading.findings)
+    def read_units_again(self, tables: Collection[str] = UNIT_TABLES) -> None:
+        """Take up new limits and costs in these tables, and the new demand of sheddable loads."""
+        changed = read_dispatch_data(self.net, self.options.emission_eur_per_t, tables)
+        raise_errors(changed.findings)
+        new = {unit.key: unit for unit in changed.units}
+        units = [new.get(unit.key, unit) for unit in self.reading.units if not unit.is_sheddable]
+        reading = self.reading._replace(units=units)
         if self.holds_loads:
             reading = with_sheddable_loads(self.net, reading, self.options)
             self._whole_loads = WholeLoads(self.net)

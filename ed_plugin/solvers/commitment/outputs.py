@@ -45,7 +45,8 @@ class Outputs:
         self._first, self._last = (np.clip(cap, lo, hi) for cap in (ramps.first_mw, ramps.last_mw))
         self._stops_next = lagged({-1: np.ones(model.shape)}, states.stop)
         # A run of one step has both caps at once, so they must not add up in one row.
-        may_be_brief = (problem.switching.min_up == 1)[:, None]
+        may_be_brief = (problem.switching.min_up == 1)[:, None] & states.may_start
+        may_be_brief &= shifted(states.may_stop, -1, False)
         self._has_both_caps = may_be_brief & (self._first < hi) & (self._last < hi)
         # The ramps of q, which starts from 0 at the output before the first step.
         lo_before = shifted(lo, 1, np.nan_to_num(ramps.before)[:, None])
@@ -109,7 +110,7 @@ class Outputs:
         return held + times(holds_all, times(self._range, on) - caps - above)
 
     def _add_downward(self) -> Expression:
-        (on, start, stop, _), above, binds = self._states, self._above, self._fall_binds
+        (on, start, stop, *_), above, binds = self._states, self._above, self._fall_binds
         held, has_variable, holds_all = self._add_reserve(1, binds, False)
         self._model.add_rows(held - above, where=has_variable)
         ramped = times(self._problem.reserves.is_ramped[1], held)

@@ -24,12 +24,14 @@ from .problem import CommitmentProblem, Switching
 
 
 class States(NamedTuple):
-    """u, v and w of each cell, and the columns of u."""
+    """u, v and w of each cell, the columns of u, and the cells in which v and w may be 1."""
 
     on: Expression
     start: Expression
     stop: Expression
     columns: Ints
+    may_start: Bools
+    may_stop: Bools
 
 
 def add_states(model: Model, problem: CommitmentProblem, cost_while_on: Floats) -> States:
@@ -42,18 +44,18 @@ def add_states(model: Model, problem: CommitmentProblem, cost_while_on: Floats) 
     columns = model.add_variables(must, may, cost_while_on, "binary")
     starts = model.add_variables(must_start, may_start, _dearest_start(switching), "number")
     stops = model.add_variables(must_stop, may_stop, switching.stop_cost[:, None], "number")
-    states = States(model.in_cells(columns), model.in_cells(starts), model.in_cells(stops), columns)
-    on, start, stop, _ = states
+    on, start, stop = map(model.in_cells, (columns, starts, stops))
+    states = States(on, start, stop, columns, may_start, may_stop)
 
     steps, everywhere = np.arange(model.shape[1]), np.ones(model.shape, bool)
     before = (steps == 0) & was_on
     model.add_rows(on - lagged({1: everywhere}, on) - start + stop, before, before, in_mw=False)
     recent_starts = lagged(within_min_up(switching), start)
-    model.add_rows(recent_starts - on, where=may, in_mw=False)
+    model.add_rows(recent_starts - on, in_mw=False)
     lags = steps[: switching.min_down.max(initial=0)].tolist()
     recent_stops = lagged({k: everywhere * (k < switching.min_down[:, None]) for k in lags}, stop)
     model.add_rows(recent_stops + on, upper=1.0, in_mw=False)
-    _add_discounts(model, switching, states, may_start)
+    _add_discounts(model, switching, states)
     return states
 
 
@@ -76,7 +78,7 @@ def _dearest_start(switching: Switching) -> Floats:
     return np.where(was_on, switching.start_cost, switching.first_start_cost)
 
 
-def _add_discounts(model: Model, switching: Switching, states: States, may_start: Bools) -> None:
+def _add_discounts(model: Model, switching: Switching, states: States) -> None:
     costs, steps = switching.start_cost, np.arange(model.shape[1])
     is_possible = steps >= switching.min_down[:, None]
     kinds = np.cumsum((np.diff(costs, prepend=-1.0) > 0) | ~shifted(is_possible, 1, False), axis=1)
@@ -86,7 +88,7 @@ def _add_discounts(model: Model, switching: Switching, states: States, may_start
         is_own = kinds == kind
         cost, soonest = np.where(is_own, costs, np.inf).min(axis=1), is_own.argmax(axis=1)
         discount = _dearest_start(switching) - cost[:, None]
-        pays = may_start & (discount > 0) & (steps >= soonest[:, None])
+        pays = states.may_start & (discount > 0) & (steps >= soonest[:, None])
         columns = model.add_variables(0.0, 1.0, -discount[pays], "number")
         earned = model.in_cells(columns, np.flatnonzero(pays))
         lags = np.flatnonzero(is_own[pays.any(axis=1)].any(axis=0)).tolist()
