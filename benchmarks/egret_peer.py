@@ -26,14 +26,14 @@ def egret_trace(path: Path, limit_s: float) -> list[tuple[float, float]]:
         )
     interface = Highs()
     interface.set_instance(model)
-    highs, end = interface._solver_model, time.process_time() + limit_s
+    highs = interface._solver_model
 
     def note(event: Any) -> None:
         trace.append((time.process_time() - started, event.data_out.objective_function_value))
 
     highs.setOptionValue("threads", 1)
+    highs.setOptionValue("time_limit", float(limit_s))
     highs.setOptionValue("output_flag", False)
     highs.cbMipImprovingSolution.subscribe(note)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > end))
     highs.run()
     return trace

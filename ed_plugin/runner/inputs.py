@@ -7,8 +7,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..grid.data.columns import Net
+from ..grid.data.stored_format import COMMITMENT_COLUMNS, VERSION
 from ..grid.loadflow.internals import working_copy
 from ..grid.loadflow.runpp import chosen
+from ..model.fleet.units import UNIT_TABLES
 from ..model.options import Options
 
 
@@ -26,6 +28,17 @@ def portable(net: Net, options: Options) -> Net:
     copy = working_copy(net, deep=runs_controllers)
     copy.pop("output_writer", None)
     copy.pop("profiles", None)
+    if not options.commit:
+        _drop_commitment_data(copy)
     if not runs_controllers:
         copy["controller"] = copy.controller.iloc[:0]
     return copy
+
+
+def _drop_commitment_data(net: Net) -> None:
+    """A checkpoint must still match a net whose file is now read with these data too."""
+    for et in UNIT_TABLES:
+        columns = getattr(net.get(et), "columns", ())
+        stored = {name for name in columns if str(name).startswith("ed_")}
+        if unused := stored & set(COMMITMENT_COLUMNS.values()):
+            net[et] = net[et].drop(columns=[*(stored if stored - unused == {VERSION} else unused)])

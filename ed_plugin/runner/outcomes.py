@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -63,6 +63,9 @@ class Outcome:
     shed: Mapping[int, float] = field(default_factory=dict)
     shed_mw: float = math.nan
     unit_costs: Mapping[Key, float] = field(default_factory=dict)
+    # From a single dispatch with `commit`: the units that are off, and its part of the cost.
+    off: Collection[Key] = ()
+    start_stop_cost: float = 0.0
     fullest_branch: FullestBranch = field(default_factory=FullestBranch)
 
     @property
@@ -113,6 +116,8 @@ def outcome_of(
         bound_scope=result.bound_scope or "",
         **outputs_of(result._units, units["p_mw"].to_numpy()),
         shed_mw=result.shed_mw,
+        off={unit.key for unit in result._units if unit.is_off},
+        start_stop_cost=float(np.sum(units.get("start_stop_cost", 0.0))),
         q_mvar=dict(zip(keys, q_mvar, strict=False)),
         unit_costs=dict(zip(keys, units["cost"].tolist(), strict=True)),
         lam_p=result.prices["lam_p"].to_numpy(),

@@ -208,7 +208,8 @@ class Planner:
         columns = np.array([self._columns[key_of(unit)] for unit in model.units])
         time_h = self._start.hours + model.step * self._start.step_h
         rise, fall = np.array(ramps).T
-        for step in skipped:  # An outage frees a unit, also in a step that has no dispatch.
+        # Being off or out frees a unit, also in or just before a step that has no dispatch.
+        for step in range(max(skipped.start - 1, 0), skipped.stop) if skipped else ():
             tied = {unit.key for unit in self._plan.units_at(step) if not unit.is_off}
             was_out = [unit.key not in tied for unit in model.units]
             rise[was_out] = fall[was_out] = np.inf

@@ -75,7 +75,9 @@ def follow_plan(
     for step in counted(range(position.kept)):
         outcomes.append(follower.realise(step, state))
         p_mw = outcomes[-1].p_mw
-        state = state.after(p_mw) if p_mw else state.after_failure(plan.units_at(step))
+        off = {unit.key for unit in plan.units_at(step) if unit.is_off}
+        running = {key: p for key, p in p_mw.items() if key not in off}
+        state = state.after(running) if p_mw else state.after_failure(plan.units_at(step))
     outcomes[0] = replace(outcomes[0], findings=[*plan.findings, *outcomes[0].findings])
     if position.is_last:
         _flag_missed_end(outcomes, state)

@@ -23,6 +23,7 @@ from ..errors import (
 )
 from ..grid.data.checks import shape_findings
 from ..grid.data.columns import Net, require_net
+from ..grid.data.rules.switched_off import switch_on_again
 from ..grid.data.units import read_dispatch_data
 from ..model.fleet.units import UNIT_TABLES
 from ..model.options import IgamuSettings, Options
@@ -38,6 +39,7 @@ from ..runner.outcomes import (
     summary_columns,
 )
 from ..schedule.carry_over import State, checked_step, key_of, read_storages, write_ranges
+from .control_commitment import copy_states, hours_after, hours_so_far, write_step
 from .control_excel import fitted_to_a_cell, is_left_out, is_saving_to_excel
 from .control_loads import Cut, cuts_of, restore_loads
 from .control_output import blank_results, drop_blank_voltages, flag_step
@@ -176,9 +178,13 @@ class DispatchControl(Controller):
             outcome = outcome_of(dispatch_quietly(work, options), options)
             self._cuts = cuts_of(outcome.shed, net, work)
             _copy_setpoints(work, net)
+            if options.commit:
+                copy_states(work, net)
             return outcome
 
         restore_loads(net, self._cuts)
+        if self._options.get("commit"):
+            switch_on_again(net)
         self._settle(net, dispatched)
 
     def _settle(self, net: Net, find_outcome: Callable[[Net, Options], Outcome]) -> None:
@@ -195,6 +201,10 @@ class DispatchControl(Controller):
         work["controller"] = work.controller.drop(self.index, errors="ignore")
         units = read_dispatch_data(work).units
         state = self._state(State.initial(units, read_storages(work, units), self._step_h))
+        status_h = {(et, element): h for et, element, h in self._history.get("status_h", ())}
+        if options.commit:
+            status_h = hours_so_far(work, units, self._now.get("status_h", status_h))
+            write_step(work, units, status_h, self._step_h)
         write_ranges(work, {key_of(unit): state.reach(unit) for unit in units})
         try:
             outcome = find_outcome(work, options)
@@ -205,6 +215,10 @@ class DispatchControl(Controller):
         self._report(net, outcome)
         after = state.after(outcome.p_mw) if outcome.p_mw else state.after_failure(units)
         self._remember(net, outcome, after)
+        if options.commit:
+            later = hours_after(status_h, outcome, self._step_h)
+            self._now["history"]["status_h"] = [[*key, hours] for key, hours in later.items()]
+            self._now["status_h"] = status_h
 
     def _state(self, initial: State) -> State:
         p_mw, hours, e_mwh = (self._history[key] for key in _NO_HISTORY)

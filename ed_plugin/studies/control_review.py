@@ -36,12 +36,14 @@ def reviewed(dispatched: Outcome, net: Net, options: Options) -> Outcome:
     p_mw = dict(zip(map(key_of, workspace.units), found.units["p_mw"].tolist(), strict=True))
     measured = replace(
         dispatched,
-        cost=found.cost + dispatched.shed_mw * (options.shedding_eur_per_mw or 0.0),
+        cost=found.cost
+        + dispatched.start_stop_cost
+        + dispatched.shed_mw * (options.shedding_eur_per_mw or 0.0),
         demand_mw=found.demand_mw,
         loss_mw=found.loss_mw,
         unserved_mw=found.unserved_mw,
         emission_t_per_h=emission_of(found),
-        p_mw=p_mw,
+        p_mw=dict.fromkeys(dispatched.off, 0.0) | p_mw,
     )
     if found.ok and dispatched.status != Status.VIOLATED and _is_alike(dispatched, measured):
         return dispatched

@@ -105,6 +105,10 @@ def replay(net, result, tolerance_mw=1e-4, dc=False, **pf_options):
     else:
         pp.runpp(fresh, **{"numba": False, **pf_options})
     outputs = [fresh[f"res_{u.et}"].at[u.element, "p_mw"] for u in result.units.itertuples()]
+    outputs = [
+        0.0 if u.held_by == "off" and p != p else p
+        for u, p in zip(result.units.itertuples(), outputs, strict=True)
+    ]
     assert outputs == pytest.approx(result.units.p_mw.tolist(), abs=tolerance_mw)
     return fresh
 

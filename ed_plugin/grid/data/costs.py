@@ -37,7 +37,10 @@ class CostRow:
 
 def read_cost_rows(net: Net, tables: Collection[str] | None = None) -> list[CostRow]:
     """Those of the elements in these tables, or all."""
-    poly, pwl = (own if tables is None else own[own["et"].isin(tables)] for own in (net.poly_cost, net.pwl_cost))
+    poly, pwl = (
+        own if tables is None else own[own["et"].isin(tables)]
+        for own in (net.poly_cost, net.pwl_cost)
+    )
     return [*_poly_rows(poly), *_pwl_rows(pwl)]
 
 

@@ -62,7 +62,9 @@ def units_of_net(net: Net) -> list[Unit]:
     return reading.units
 
 
-def read_dispatch_data(net: Net, emission_eur_per_t: float = 0.0, tables: Collection[str] | None = None) -> Reading:
+def read_dispatch_data(
+    net: Net, emission_eur_per_t: float = 0.0, tables: Collection[str] | None = None
+) -> Reading:
     """The units in these tables, or all."""
     rows, has_costs = read_cost_rows(net, tables), bool(len(net.poly_cost) or len(net.pwl_cost))
     findings = [*stored_format.version_findings(net), *_duplicate_findings(rows)]

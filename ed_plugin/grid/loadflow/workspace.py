@@ -200,7 +200,8 @@ class Workspace:
         def p_mw(et: str) -> Floats:
             if et == "load":  # Its result depends on the voltage if it is a ZIP load.
                 return numbers(self.net.load, "p_mw") * numbers(self.net.load, "scaling")
-            return numbers(self.net[f"res_{et}"], "p_mw")
+            # An ext_grid that is out of service has no result.
+            return numbers(self.net[f"res_{et}"], "p_mw", 0.0 if self._off else np.nan)
 
         return signs(self.units) * of_units(self.net, self.units, p_mw)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ...dispatch.commitment.switched import run_load_flow_at, switched_net
@@ -77,9 +78,8 @@ class CommittedStepper(Stepper):
     def _for_confirming(self, step: int, ranges: Mapping[Key, Range]) -> RecyclingWorkspace:
         """A unit's reserve must be within its ramp from where the last step really left it."""
         workspace, units = super()._for_confirming(step, ranges), self._units[step]
-        workspace.set_units(
-            [unit_within(u, ranges.get(u.key)) if u.has_ramps else u for u in units]
-        )
+        tied = {key: own for key, own in ranges.items() if own.hi < math.inf or own.lo > -math.inf}
+        workspace.set_units([unit_within(u, tied.get(u.key)) if u.has_ramps else u for u in units])
         return workspace
 
     def _guess(self, step: int, came_from: int, fleet: Fleet) -> Floats | None:

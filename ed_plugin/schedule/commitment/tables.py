@@ -38,7 +38,11 @@ def with_commitment_of(state: State, part: Part, units: Sequence[Unit]) -> State
     status_h, reserve_mw = (
         dict(zip(keys, own.tolist(), strict=True)) for own in (part["status_h"][-1], held_mw)
     )
-    return replace(state, status_h=status_h, reserve_up_mw=reserve_mw)
+    # An output from before a unit's present run does not tie it.
+    p_mw = {
+        key: p for key, p in state.p_mw.items() if status_h[key] > state.hours - state.step_h / 2
+    }
+    return replace(state, p_mw=p_mw, status_h=status_h, reserve_up_mw=reserve_mw)
 
 
 def states(parts: Sequence[Part], units: Sequence[Unit]) -> Bools:

@@ -16,6 +16,10 @@ from ..segments import cut_into_segments
 from ..surrogates import convex_expansion
 from .forms import form_for
 
+# The part of its rating by which a limit is eased, where it is met exactly by chance.
+_HAIR = 1e-5
+_MOST_UNITS_TO_CHECK = 300
+
 
 def market_multipliers(problem: NetworkProblem, point: OperatingPoint, monitor: Monitor) -> Floats:
     """The point's multipliers, without the penalty on overloads that would swamp them.
@@ -24,16 +28,17 @@ def market_multipliers(problem: NetworkProblem, point: OperatingPoint, monitor: 
     """
     if np.isnan(point.multipliers[: len(problem.network.slack_units)]).all():
         return point.multipliers
-    if not point.is_overloaded:
-        return (
-            _price_of_more(problem, point)
-            if _has_no_own_price(problem, point)
-            else point.multipliers
-        )
     network, scale, flow = problem.network, problem.scale, point.flow
     held, inequalities = point.working_set.inequalities, network.inequalities
-    excess = flow.loadings.overloads[inequalities.limit[held]]
-    allowance = (excess + 1e-3) * (excess > OVERLOAD_TOLERANCE) * inequalities.rating_mw[held]
+    if point.is_overloaded:
+        excess = flow.loadings.overloads[inequalities.limit[held]]
+        allowance = (excess + 1e-3) * (excess > OVERLOAD_TOLERANCE) * inequalities.rating_mw[held]
+    elif _has_no_own_price(problem, point):
+        return _price_of_more(problem, point)
+    elif _is_met_by_chance(problem, point):
+        allowance = _HAIR * inequalities.rating_mw[held]
+    else:
+        return point.multipliers
     has_room = flow.loadings.sizes[held] < 1 - OVERLOAD_TOLERANCE
     form, balances = form_for(network, flow, point.working_set), len(network.slack_units)
     losses = form.curvature(network, flow, EMPTY_WORKING_SET, np.full(balances, scale.price))
@@ -43,7 +48,30 @@ def market_multipliers(problem: NetworkProblem, point: OperatingPoint, monitor: 
     with suppress(OutOfTime):
         if priced := qp.solve(near, monitor):
             return priced.multipliers
-    return np.full(len(point.multipliers), np.nan)
+    return np.full(len(point.multipliers), np.nan) if point.is_overloaded else point.multipliers
+
+
+def _is_met_by_chance(problem: NetworkProblem, point: OperatingPoint) -> bool:
+    """Whether the limits fix the total of the units that can move, as a reserve may that just fits.
+
+    Any price could then be moved between the balance and those limits.
+    """
+    network, balances, pieces = (
+        problem.network,
+        len(problem.network.slack_units),
+        problem.curves.pieces,
+    )
+    is_priced = np.abs(point.multipliers[balances:]) > 1e-6 * problem.scale.price
+    if not is_priced.any() or len(point.plan) > _MOST_UNITS_TO_CHECK:
+        return False
+    p, margin = point.plan[problem.curves.unit_of_piece], 1e-6 * problem.scale.power_mw
+    can_move = problem.curves.unit_of_piece[
+        (pieces["lo"] + margin < p) & (p < pieces["hi"] - margin)
+    ]
+    rows = network.rows(point.flow, point.working_set, curved=False).matrix[:, can_move]
+    balance, limits = rows[:balances].sum(axis=0), rows[balances:][is_priced].T
+    factors, *_ = np.linalg.lstsq(limits, balance, rcond=1e-9)
+    return bool(np.abs(limits @ factors - balance).max(initial=0.0) < 1e-9)
 
 
 def _has_no_own_price(problem: NetworkProblem, point: OperatingPoint) -> bool:
