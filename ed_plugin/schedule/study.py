@@ -31,7 +31,7 @@ from ..runner.packed_outcomes import (
     units_in,
 )
 from .carry_over import State, key_of
-from .commitment.tables import COST_COLUMNS, event_tables, states
+from .commitment.tables import COST_COLUMNS, event_tables, low_voltage_findings, states
 from .stepper import units_at
 
 
@@ -85,6 +85,7 @@ def build_result(study: Study, parts: Sequence[Part]) -> ScheduleResult:
         *unused_profile_findings(net, profiles),
         *findings_in(parts),
         *trouble_findings(steps, "step"),
+        *(low_voltage_findings(net, stacked(parts, "vm_pu"), index) if options.commit else ()),
     ]
     buses, columns = (
         net.bus.index.rename("bus"),

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -29,6 +30,7 @@ from ...solvers.commitment.hull import lower_hulls
 from ...solvers.commitment.problem import CommitmentProblem, NetworkRows, ReserveNeeds
 from ...solvers.horizon.countdown import Countdown
 from ...solvers.horizon.model import StorageUnit
+from .revision import Reviser, Revision
 from .step_rows import DenseRows, StepRows
 from .timetable import Past, Timetable, loosened
 from .unit_arrays import distinct_curves, is_harmless_on, ramps_of, switching_of, without_dead_ends
@@ -65,6 +67,12 @@ class GridModel:
         self.is_complete = all(rows.is_complete for rows in self._rows.values())
         self.timetable = Timetable(net, [*map(self._units_at, range(count))], past, step_h)
         self._without_rows = self._unit_problem()
+        may_be_on, places = self._without_rows.switching.may_be_on, self.timetable.places
+        self._revisers = {
+            step: Reviser(rows, partial(steps.load_flow, step), may_be_on[places[step], step])
+            for step, rows in self._rows.items()
+            if not self.is_complete
+        }
 
     def problem(self) -> CommitmentProblem:
         parts = [self.placed(step, one) for step, own in self._rows.items() for one in own.rows]
@@ -74,23 +82,26 @@ class GridModel:
         return self.timetable.committed(on, self._is_tied)
 
     def revise(
-        self, on: Bools, p: Floats, steps: Sequence[int] | None = None
-    ) -> Mapping[int, float]:
+        self,
+        on: Bools,
+        p: Floats,
+        steps: Collection[int] | None = None,
+        missed: Collection[int] = (),
+    ) -> dict[int, Revision]:
         """Take the rows from the load flows of this plan, in these steps or in all.
 
-        Returns by how much the old rows were wrong in each step; infinite where it diverges.
+        In the steps that are `missed`, the plan has broken the old rows.
         """
-        errors: dict[int, float] = {}
-        committed = [] if self.is_complete else self.committed(on)
-        for step in () if self.is_complete else self._rows if steps is None else steps:
-            self._countdown.must_stop()
-            units, own = committed[step], p[self.timetable.places[step], step]
-            try:
-                workspace = self._steps.load_flow(step, units, signs(units) * own)
-                errors[step] = self._rows[step].revise(workspace, own)
-            except DispatchError:
-                errors[step] = np.inf
-        return errors
+        if self.is_complete:
+            return {}
+        committed, revisions = self.committed(on), {}
+        for step, reviser in self._revisers.items():
+            if steps is None or step in steps:
+                self._countdown.must_stop()
+                revisions[step] = reviser.revise(
+                    committed[step], p[self.timetable.places[step], step], step not in missed
+                )
+        return revisions
 
     def placed(self, step: int, rows: DenseRows) -> NetworkRows:
         """The step's rows, with a column for each cell of the window."""

@@ -56,6 +56,8 @@ class StepRows:
         self._kept: list[DenseRows] = []
         network, self.power_mw = self._network(workspace), workspace.gross_load_mw
         self._present = self._rows(workspace, network, EMPTY_WORKING_SET)
+        # Those of the first load flow, which is known to converge.
+        self.outputs = signs(self.units) * network.start.p
         is_linear = network.is_exact and workspace.options.losses != "kron"
         # Whether the rows hold for every commitment and dispatch, and whether they are all there.
         self.is_exact = is_linear and not workspace.depends_on_commitment

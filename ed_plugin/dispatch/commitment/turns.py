@@ -24,8 +24,8 @@ from ...model.arrays import Bools, Floats
 from ...model.fleet.units import Unit
 from ...model.options import Options
 from ...runtime.clock import clock
-from ...solvers.commitment.problem import CommitmentProblem, NetworkRows, Plan
-from ...solvers.commitment.search import STAGE, CommitmentSearch, Found
+from ...solvers.commitment.problem import CommitmentProblem, Plan
+from ...solvers.commitment.search import STAGE, Aim, CommitmentSearch, Found
 from ...solvers.elastic import elastic_price
 from ...solvers.horizon.countdown import Countdown
 from ..verdict import Proof
@@ -36,13 +36,15 @@ Result = TypeVar("Result")
 
 # How long the search for any commitment at all, and a trial's for any plan, may outlast the limit.
 MORE_GRACE_S = 30.0
-# Rows that were wrong by more than this part of a rating or of the load call for a new search.
-_WRONG_IF_EXACT, _WRONG_WITH_LOSSES = 1e-6, 5e-3
-_MOST_REVISIONS_IF_EXACT, _MOST_REVISIONS_WITH_LOSSES = 30, 3
+# How wrong the rows may be at a plan, as a part of a rating or of the load: at first, and with
+# losses once the commitment has held for another turn.
+_ROUND_OFF, _NEAR = 1e-6, 1e-2
+_MOST_REVISIONS, _FREE_SEARCHES = 25, 3
 # Trials end once so many steps have been dispatched for nothing, or so few trials if that is more.
 _STEPS_IN_VAIN, _TRIALS_IN_VAIN = 60, 3
 # The part of the time that is left for a search whose plan the load flows may reject, or a trial.
-_SHARE_OF_A_TURN = 0.5
+_SHARE_OF_A_TURN, _SHARE_OF_A_TRIAL = 0.5, 0.4
+_FEW_CELLS = 50
 _NONE_FOUND = "No commitment was found that keeps the units' own limits, even with load unserved"
 
 
@@ -104,66 +106,77 @@ class Turns(Generic[Result]):
 
     def run(self) -> tuple[Committed[Result], Proof]:
         """Raises a `ConvergenceError` if there is no commitment at all."""
-        is_thorough, in_vain = self._model.is_complete and self._model.is_convex, 0
+        aim = Aim.BEST if self._model.is_complete and self._model.is_convex else Aim.GOOD
+        in_vain = 0
         patience = max(_STEPS_IN_VAIN // self._problem.shape[1], _TRIALS_IN_VAIN)
-        while (plan := self._settled_plan(is_thorough)) is not None:
+        while (plan := self._settled_plan(aim)) is not None:
             tried = self._best
             if tried is None or not np.array_equal(plan.on, tried.plan.on):
                 tried = self._try(plan)
             in_vain = 0 if self._offer(tried) else in_vain + 1
             if self._is_closed() or not plan.is_whole or in_vain == patience or self._is_late():
                 break
-            if is_thorough or tried.troubled:
+            if aim is Aim.BEST or tried.troubled:
                 self._cut_off(tried)
-            is_thorough = not (self._best and self._best.troubled)
+            aim = Aim.GOOD if self._best and self._best.troubled else Aim.BEST
         if self._best is None:
             is_cut_short = self._countdown.stopped
             raise ConvergenceError(f"{_NONE_FOUND}{': the search was stopped' * is_cut_short}.")
         scope = "global" if self._model.is_exact else "network model"
         return self._best, Proof(self._lower_bound, scope, self._problem.scale)
 
-    def _settled_plan(self, is_thorough: bool) -> Plan | None:
-        """The search's plan, once its load flows agree with the rows or time is up."""
+    def _settled_plan(self, aim: Aim) -> Plan | None:
+        """The search's plan, once its load flows agree with the rows or time is up.
+
+        With losses, each new commitment would bring new errors. So after the first few searches,
+        the commitment stays as long as the revised rows allow.
+        """
         model, plan = self._model, self._best.plan if self._best else None
-        wrong, most = (_WRONG_IF_EXACT, _MOST_REVISIONS_IF_EXACT)
-        if not model.is_exact:
-            wrong, most = _WRONG_WITH_LOSSES, _MOST_REVISIONS_WITH_LOSSES
-        revisions = 0.0
-        while revisions < most:
-            found = self._search(plan.on if plan else None, is_thorough)
+        for count in range(1, _MOST_REVISIONS + 1):
+            found = self._search(plan.on if plan else None, aim)
             if found is None or self._is_closed():
                 return None if self._best else plan
-            plan, errors = found, model.revise(found.on, found.p)
-            diverging = [step for step, error in errors.items() if error == math.inf]
-            for step in diverging:
-                self._cuts.ask_for_support(plan.on, step)
-                self._of_cut_off = min(self._of_cut_off, self._bound)
-            if max(errors.values(), default=0.0) <= wrong or self._is_late():
+            has_stayed = plan is not None and np.array_equal(plan.on, found.on)
+            plan, error = found, self._revise(found)
+            is_right = error <= _ROUND_OFF or (has_stayed and error <= _NEAR and not model.is_exact)
+            if is_right or self._is_late():
                 break
-            revisions += 0.25 if diverging else 1
+            if not model.is_exact and (
+                error <= _NEAR or count >= _FREE_SEARCHES or aim is Aim.BEST
+            ):
+                aim = Aim.ANY
         return plan
 
-    def _search(self, start: Bools | None, is_thorough: bool) -> Plan | None:
+    def _revise(self, plan: Plan) -> float:
+        """Returns by how much the rows were wrong at the plan."""
+        missed = set(self._problem.rows.steps[plan.missing_mw != 0].tolist())
+        revised = self._model.revise(plan.on, plan.p, missed=missed)
+        for step, (_, needed) in revised.items():
+            for group in needed:
+                self._cuts.require_one_of(np.array(self._model.timetable.places[step])[group], step)
+                self._of_cut_off = min(self._of_cut_off, self._bound)
+        return max((one.error for one in revised.values()), default=0.0)
+
+    def _search(self, start: Bools | None, aim: Aim) -> Plan | None:
         """Rows give way only if nothing else gives a first plan."""
-        countdown, options, problem = self._countdown, self._options, self._model.problem()
-        problem = replace(problem, rows=NetworkRows.stacked([problem.rows, *self._cuts.rows]))
+        countdown, options = self._countdown, self._options
+        problem = self._cuts.applied(self._model.problem())
         share = 1.0 if self._model.is_complete and self._model.is_convex else _SHARE_OF_A_TURN
 
-        def search(problem: CommitmentProblem) -> Found:
+        def search(problem: CommitmentProblem, aim: Aim) -> Found:
             self._problem = problem
             own = CommitmentSearch(problem, self._outputs, options.gap, options.seed, countdown)
             with countdown.until(countdown.deadline - self._trial_s), countdown.share(share):
-                return own.run(start, is_thorough)
+                return own.run(start, aim)
 
-        plan, bound = search(problem)
+        plan, bound = search(problem, aim)
         # With losses, each bound is for the rows of its own turn alone.
-        self._bound = max(self._bound, bound) if self._model.is_exact else bound
+        if self._model.is_exact or bound == -math.inf:
+            bound = max(self._bound, bound)
+        self._bound = bound
         if plan is None and self._best is None and not countdown.interrupted:
-            price = elastic_price(problem.curves, problem.scale)
-            plan, self._bound = (
-                search(replace(self._model.problem(), elastic_price=price)).plan,
-                -math.inf,
-            )
+            elastic = replace(problem, elastic_price=elastic_price(problem.curves, problem.scale))
+            plan, self._bound = search(elastic, Aim.GOOD if aim is Aim.ANY else aim).plan, -math.inf
         return plan
 
     def _try(self, plan: Plan) -> Committed[Result]:
@@ -171,7 +184,7 @@ class Turns(Generic[Result]):
         is_quick = (
             self._model.is_convex and options.voltage == "fixed" and not options.nminus1_cases
         )
-        limit_s = max(_SHARE_OF_A_TURN * countdown.remaining_s, 1.0)
+        limit_s = max(_SHARE_OF_A_TRIAL * countdown.remaining_s, self._trial_s, 1.0)
 
         def heartbeat(_: object) -> bool:
             return countdown.must_stop() and countdown.interrupted and not is_quick
@@ -181,28 +194,32 @@ class Turns(Generic[Result]):
             options, time_limit_s=limit_s if has_limit else None, callback=heartbeat, certify=False
         )
         trial = self._dispatcher(self._model.committed(plan.on), plan.p, own)
-        self._trial_s = clock() - started if is_quick else 0.0
+        self._trial_s = clock() - started if is_quick else min(clock() - started, 0.5 * limit_s)
         return Committed(trial, plan, self._problem, trial.cost + self._switching_cost(plan.on))
 
     def _offer(self, tried: Committed[Result]) -> bool:
         """Keep the trial if it is the best, and model the network at the best dispatch."""
         is_better = self._best is None or tried.rank < self._best.rank
         best = self._best = tried if is_better or self._best is None else self._best
-        p, timetable = best.plan.p.copy(), self._model.timetable
-        for step, p_mw in best.trial.p_mw.items():
-            p[:, step] = [
-                p_mw.get(key, own) for key, own in zip(timetable.keys, p[:, step], strict=True)
-            ]
         if is_better:
-            self._outputs.append(p.ravel())
+            self._outputs.append(self._outputs_of(best).ravel())
         if not self._model.is_exact and not self._is_late():
-            # Where the trial went wrong, its own rows are what the search must learn from.
-            self._model.revise(best.plan.on, p, sorted(set(best.trial.p_mw) - tried.troubled))
-            self._bound = -math.inf if is_better else self._bound
+            # Where the trial went wrong, the search must learn from its own rows.
+            steps = set(best.trial.p_mw) - tried.troubled
+            self._model.revise(best.plan.on, self._outputs_of(best), sorted(steps))
+            self._model.revise(tried.plan.on, self._outputs_of(tried), sorted(tried.trial.violated))
+            self._bound = -math.inf if is_better and not tried.troubled else self._bound
         self._countdown.report(
             STAGE, 0, math.nan if best.troubled else best.cost, self._lower_bound
         )
         return is_better
+
+    def _outputs_of(self, tried: Committed[Result]) -> Floats:
+        """The trial's outputs by unit and step, or the plan's where it has none."""
+        p, keys = tried.plan.p.copy(), self._model.timetable.keys
+        for step, p_mw in tried.trial.p_mw.items():
+            p[:, step] = [p_mw.get(key, own) for key, own in zip(keys, p[:, step], strict=True)]
+        return p
 
     def _cut_off(self, tried: Committed[Result]) -> None:
         on, trial = tried.plan.on, tried.trial
@@ -214,6 +231,10 @@ class Turns(Generic[Result]):
             least = math.inf
         elif not troubled and trial.lower_bound is not None:
             least = max(least, trial.lower_bound + self._switching_cost(on))
+        # In a long window, a new commitment would be just as likely to miss in another step.
+        if troubled and not self._model.is_exact and on.size > _FEW_CELLS:
+            self._cuts.widen_margin()
+            least = self._bound
         self._of_cut_off = min(self._of_cut_off, least)
 
     def _switching_cost(self, on: Bools) -> float:
@@ -236,4 +257,10 @@ class Turns(Generic[Result]):
         return self._problem.scale.is_closed(best.cost, self._bound, self._options.gap)
 
     def _is_late(self) -> bool:
-        return self._countdown.must_stop() or self._countdown.remaining_s < 1.5 * self._trial_s
+        """The search for a schedule that the load flow confirms may go on into the grace."""
+        countdown = self._countdown
+        if self._best is None or self._best.troubled:
+            return countdown.must_stop() and (
+                countdown.interrupted or countdown.spare_s <= self._trial_s
+            )
+        return countdown.must_stop() or countdown.remaining_s < 1.5 * self._trial_s

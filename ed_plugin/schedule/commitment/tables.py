@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...dispatch.commitment.timetable import Timetable
-from ...grid.data.columns import Net
-from ...model.arrays import Bools
+from ...errors import Finding
+from ...grid.data.columns import Net, numbers
+from ...model.arrays import Bools, Floats
 from ...model.fleet.units import Unit
 from ...runner.packed_outcomes import Part, stacked, unit_outputs, units_in
 from ..carry_over import State
 
 COST_COLUMNS = ("start_up_cost", "shut_down_cost")
+_CLEAR_SAG_PU = 1e-3
 
 
 def packed_commitment(
@@ -79,3 +81,15 @@ def event_tables(
         figures = {"after_h": np.abs(before_h[is_event]), "cost": cost[is_event]}
         tables.append(pd.DataFrame(columns | figures, index[steps]))
     return tables[0], tables[1]
+
+
+def low_voltage_findings(net: Net, vm_pu: Floats, index: pd.Index) -> Iterator[Finding]:
+    """A unit that is off holds no voltage, and at fixed setpoints no voltage limit is enforced."""
+    sag_pu = np.nan_to_num(numbers(net.bus, "min_vm_pu") - np.where(vm_pu > 0, vm_pu, np.nan))
+    if sag_pu.max() > _CLEAR_SAG_PU:
+        step, row = np.unravel_index(sag_pu.argmax(), sag_pu.shape)
+        message = (
+            f"falls to {vm_pu[step, row]:.3f} pu in step {index[step]}, below its min_vm_pu. "
+            "If a unit near it is off then, must_run=True would keep that one holding the voltage"
+        )
+        yield Finding(message, "bus", net.bus.index[row], severity="warning")

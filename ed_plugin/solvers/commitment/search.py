@@ -14,6 +14,7 @@ are tangents, so it takes turns with adding those that its best commitment lacks
 from __future__ import annotations
 
 import math
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ...model.arrays import Bools, Floats
@@ -35,6 +36,14 @@ _EFFORTS = ((16, 100, 300), (48, 130, 300), (24, 200, 400), (48, 300, 600), (24,
 # What is not worth another sweep, as a part of the cost.
 _TRIFLE = 1e-4
 _MOST_ROUNDS_OF_TANGENTS = 20
+
+
+class Aim(Enum):
+    """What plan ends the search: the start if that is feasible, the first good one, or the best."""
+
+    ANY = auto()
+    GOOD = auto()
+    BEST = auto()
 
 
 class Found(NamedTuple):
@@ -61,31 +70,35 @@ class CommitmentSearch:
         self._best: Plan | None = None
         self._bound = -math.inf
 
-    def run(self, start: Bools | None, is_thorough: bool) -> Found:
-        """Try the commitment `start` first. Unless `is_thorough`, end with the first good plan."""
-        problem, guide = self._problem, None
-        if start is not None:
-            self._solve(problem.with_states(start), Limits())
+    def run(self, start: Bools | None, aim: Aim) -> Found:
+        """Try the commitment `start` first."""
+        problem, guide, is_thorough = self._problem, None, aim is Aim.BEST
+        if (
+            start is not None
+            and self._solve(problem.with_states(start), Limits())
+            and aim is Aim.ANY
+        ):
+            return Found(self._best, self._bound)
         if (open_cells := problem.is_open.sum()) > _SMALL:
             with self._countdown.share(0.6):
                 guide = decompose(problem, self._costs, self._ends_decomposition)
+        if guide is not None and guide.is_hopeless and self._best is None:
+            return Found(None, self._bound)
         if guide is not None:
             neighbourhoods = Neighbourhoods(problem, guide, self._seed)
-            self._find_first(neighbourhoods, guide)
+            self._find_first(neighbourhoods)
             self._improve(neighbourhoods, len(_EFFORTS) if is_thorough else 0)
         if self._best is None:
-            is_hopeless = guide is not None and not guide.is_settled and open_cells > _HUGE
-            if not is_hopeless:
-                self._solve_whole(None, self._gap if is_thorough else max(self._gap, 1e-3))
+            self._solve_whole(None, self._gap if is_thorough else max(self._gap, 1e-3))
         elif is_thorough and open_cells <= _HUGE:
             self._solve_whole(guide, self._gap)
         return Found(self._best, self._bound)
 
-    def _find_first(self, neighbourhoods: Neighbourhoods, guide: Guide) -> None:
+    def _find_first(self, neighbourhoods: Neighbourhoods) -> None:
         count, limits = _FIRST_CELLS, Limits(solutions=1, is_plain=True)
         while self._best is None and count < self._problem.is_open.sum():
             self._solve_within(neighbourhoods.around_the_mix(count), limits)
-            count *= 4 if guide.is_settled else 64
+            count *= 4
 
     def _improve(self, neighbourhoods: Neighbourhoods, efforts: int) -> None:
         """After a gain the sweeps are cheap again. With no `efforts`, there is just one."""

@@ -64,6 +64,8 @@ class Programme(NamedTuple):
     # The variables that are no powers but go from 0 to 1, and those that are either 0 or 1.
     switches: Sequence[int] | Ints = ()
     binaries: Sequence[int] | Ints = ()
+    # By cells. The Hessian is to_planᵀ·losses·to_plan, and a diagonal.
+    losses: sparse.csr_matrix | None = None
 
     def plan(self, x: Floats, curves: Curves) -> Floats:
         """The output of each cell, with round-off kept within the curves."""
@@ -79,6 +81,7 @@ class Programme(NamedTuple):
             constant=self.constant - 0.5 * x @ rise,
             slopes=self.slopes + rise,
             hessian=0 * self.hessian,
+            losses=None,
         )
 
     def with_variables(self, lo: Floats, hi: Floats, slopes: Floats | None = None) -> Programme:
@@ -128,6 +131,7 @@ def build_programme(
         np.append(pieces["hi"] - anchor, storage_hi),
         origin,
         to_plan,
+        losses=losses,
     )
 
 

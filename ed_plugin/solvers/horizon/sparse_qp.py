@@ -21,7 +21,7 @@ from ..qp.piqp_setup import solve_sparse
 from .countdown import Countdown
 from .feasibility import can_serve
 from .mixed_integer import solve_by_highs
-from .programme import HARD, Programme, with_elastic_variables, with_round_off
+from .programme import HARD, Programme, hard_rows, picked, with_elastic_variables, with_round_off
 
 # PIQP cannot be interrupted. With more entries than this, it may take over a second.
 _MOST_ENTRIES_IN_PROCESS = 100_000
@@ -115,31 +115,52 @@ def multipliers_within_limits(
 def _by_interior_point(
     programme: Programme, scale: Scale, countdown: Countdown
 ) -> ProgrammeSolution | None:
-    _, slopes, hessian, rows, lo, hi, *_ = programme
+    _, slopes, hessian, rows, lo, hi, *_ = _with_sparser_hessian(programme)
+    # A variable without room, as of a unit that is off, would only fill the factors.
+    has_room = (lo != 0) | (hi != 0) if lo.any() or hi.any() else np.ones(len(lo), bool)
+    hessian, matrix = hessian[has_room][:, has_room], rows.matrix[:, has_room]
     base_mw, is_equality = scale.power_mw / 100, rows.lower == rows.upper
     task = partial(
         solve_sparse,
         sparse.csc_matrix(hessian * (base_mw / scale.price)),
-        slopes / scale.price,
-        sparse.csc_matrix(rows.matrix[is_equality]),
+        slopes[has_room] / scale.price,
+        sparse.csc_matrix(matrix[is_equality]),
         rows.upper[is_equality] / base_mw,
-        sparse.csc_matrix(rows.matrix[~is_equality]),
+        sparse.csc_matrix(matrix[~is_equality]),
         rows.lower[~is_equality] / base_mw,
         rows.upper[~is_equality] / base_mw,
-        lo / base_mw,
-        hi / base_mw,
+        lo[has_room] / base_mw,
+        hi[has_room] / base_mw,
     )
     countdown.check()
-    if hessian.nnz + rows.matrix.nnz > _MOST_ENTRIES_IN_PROCESS:
+    if hessian.nnz + matrix.nnz > _MOST_ENTRIES_IN_PROCESS:
         found = call_in_subprocess(task, countdown.check)
     else:
         found = task(check=countdown.check)
     if found is None:
         return None
-    multipliers: Floats = np.empty(len(is_equality))
+    x, multipliers = np.zeros(len(lo)), np.empty(len(is_equality))
+    x[has_room] = found.x * base_mw
     multipliers[is_equality], multipliers[~is_equality] = found.of_equalities, found.of_inequalities
-    x, multipliers = np.clip(found.x * base_mw, lo, hi), multipliers * scale.price
+    x = np.clip(x, lo, hi)[: len(programme.lo)]
+    multipliers = multipliers[: len(programme.rows.lower)] * scale.price
     return ProgrammeSolution(x, multipliers, _bound(programme, x, multipliers))
+
+
+def _with_sparser_hessian(programme: Programme) -> Programme:
+    """Give each cell's move a variable, so that the losses tie cells and not all their pieces."""
+    losses, has_room = programme.losses, programme.lo < programme.hi
+    if losses is None or not losses.nnz:
+        return programme
+    cells = np.flatnonzero(programme.to_plan @ has_room)
+    if has_room.sum() < 1.5 * len(cells):
+        return programme
+    width, free = len(programme.lo), np.full(len(cells), np.inf)
+    wider = programme.with_variables(-free, free)
+    sums = wider.to_plan[cells] - picked(width + np.arange(len(cells)), len(wider.lo))
+    own = np.maximum(programme.hessian.diagonal() - losses.diagonal() @ programme.to_plan, 0.0)
+    hessian = sparse.block_diag((sparse.diags(own), losses[cells][:, cells]), format="csr")
+    return wider._replace(hessian=hessian).with_rows([hard_rows(sums, 0.0, 0.0, 0 * cells, cells)])
 
 
 def _bound(programme: Programme, x: Floats, multipliers: Floats) -> float:

@@ -11,6 +11,7 @@ far. This is the boxstep method.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -28,8 +29,9 @@ _MOST_ROUNDS = 300
 # How near the bound must come to the cost of the mix.
 _TOLERANCE = 2e-4
 # The half-width of the box, in typical prices.
-_FIRST_BOX, _LEAST_BOX, _WIDEST_BOX = 0.2, 0.02, 1e6
+_FIRST_BOX, _LEAST_BOX, _WIDEST_BOX = 0.2, 0.02, 1e5
 _WIDENING, _NARROWING = 1.3, 0.8
+_USUAL = 20.0
 
 
 class Guide(NamedTuple):
@@ -44,8 +46,8 @@ class Guide(NamedTuple):
     p: Floats
     regret: Floats
     is_marginal: Bools
-    # If not, the mix misses rows: the time ran out, or no schedule keeps them.
-    is_settled: bool
+    # Whether the mix misses rows even at absurd prices, so that no schedule is likely to keep them.
+    is_hopeless: bool
 
 
 def decompose(
@@ -65,6 +67,7 @@ def decompose(
     box, bound, mix = np.full(len(centre), _FIRST_BOX * price), -np.inf, None
     prices = master.prices(centre)
     best = response = responder.respond(prices)
+    widest = math.inf if problem.elastic_price else _WIDEST_BOX * price
     for _ in range(_MOST_ROUNDS if np.isfinite(response.net_costs).all() else 0):
         is_stuck = not master.add_plans(response, responder.reserve_mw(response, prices), mix)
         if (solved := master.solve(centre - box, centre + box)) is None:
@@ -74,16 +77,19 @@ def decompose(
         lagrangian = mix.cost - mix.thresholds.sum() + response.net_costs.sum()
         if lagrangian > bound:
             bound, centre, best = lagrangian, mix.multipliers, response
-            box = np.where(mix.is_walled, _WIDENING * box, box)
+            # A price that has run far away must not take hundreds of rounds to go further.
+            box = np.where(
+                mix.is_walled, np.maximum(_WIDENING * box, np.abs(centre) - _USUAL * price), box
+            )
         else:
             box = np.maximum(_NARROWING * box, _LEAST_BOX * price)
         if is_stuck or problem.scale.is_closed(mix.cost, bound, _TOLERANCE):
             if not mix.is_walled.any():
                 break
             box = np.where(mix.is_walled, 3 * box, box)
-        if must_stop(bound, not mix.is_walled.any()) or box.max() > _WIDEST_BOX * price:
+        if must_stop(bound, not mix.is_walled.any()) or box.max() > widest:
             break
-    return mix and _guide(problem, bound, master, mix, best)
+    return mix and _guide(problem, bound, master, mix, best, box.max() > widest)
 
 
 def _first_multipliers(problem: CommitmentProblem) -> Floats:
@@ -102,11 +108,16 @@ def _first_multipliers(problem: CommitmentProblem) -> Floats:
 
 
 def _guide(
-    problem: CommitmentProblem, bound: float, master: Master, mix: Mix, best: Response
+    problem: CommitmentProblem,
+    bound: float,
+    master: Master,
+    mix: Mix,
+    best: Response,
+    is_hopeless: bool,
 ) -> Guide:
     is_planner, (units, steps) = makes_plans(problem), problem.shape
     on = np.where(problem.is_open, 0.5, problem.switching.must_be_on)
     p, regret, is_marginal = np.zeros(problem.shape), np.zeros((units, 2, steps)), ~is_planner
     on[is_planner], p[is_planner], is_marginal[is_planner] = master.mixed_plan(mix)
     regret[is_planner] = best.least - best.net_costs[:, None, None]
-    return Guide(bound, on, p, regret, is_marginal, not mix.is_walled.any())
+    return Guide(bound, on, p, regret, is_marginal, is_hopeless)
