@@ -81,7 +81,9 @@ def warn(message: object) -> None:
     """Issue a `DispatchWarning` that points at the user's line, not at ours."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "ed_plugin":
+    # A context manager that decorates one of our functions puts contextlib in between.
+    ours = ("ed_plugin", "contextlib")
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(str(message), DispatchWarning, stacklevel=level)
 

@@ -43,6 +43,14 @@ def test_the_net_is_untouched_without_write_and_after_ctrl_c(options):
     nets.assert_unchanged(net, before)
 
 
+def test_a_warning_points_at_the_callers_line():
+    net = nets.case("case9")
+    net.gen["min_p_mw"] = np.nan
+    with pytest.warns(ed.DispatchWarning, match="min_p_mw") as warned:
+        ed.run_dispatch(net)
+    assert {one.filename for one in warned if one.category is ed.DispatchWarning} == {__file__}
+
+
 def test_a_warning_turned_into_an_error_leaves_the_net_alone():
     net = nets.case("case30")
     before = nets.snapshot(net)
