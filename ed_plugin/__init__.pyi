@@ -1,10 +1,10 @@
 # The public API. `__init__.py` reads this list, and so do editors and type checkers.
 
+from .dispatch.check import check_network as check_network
+from .dispatch.check import validate_dispatch as validate_dispatch
 from .dispatch.loss_coefficients import derive_loss_coefficients as derive_loss_coefficients
 from .dispatch.redispatch.run import run_redispatch as run_redispatch
-from .dispatch.run import check_network as check_network
 from .dispatch.run import run_dispatch as run_dispatch
-from .dispatch.run import validate_dispatch as validate_dispatch
 from .dispatch.unit_table import dispatch_units as dispatch_units
 from .errors import ConvergenceError as ConvergenceError
 from .errors import DispatchError as DispatchError

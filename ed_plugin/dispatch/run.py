@@ -8,35 +8,27 @@ from typing import Any, NoReturn
 
 from ..errors import (
     ConvergenceError,
-    DispatchError,
-    Finding,
     InfeasibleError,
     InputError,
     warn_about,
 )
 from ..grid.data.columns import Net
-from ..grid.data.remedial.change_costs import change_price_findings
-from ..grid.data.remedial.sheddable_loads import with_sheddable_loads
 from ..grid.data.units import Reading
-from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.workspace import Workspace
 from ..model.monitor import Monitor
 from ..model.options import Callback, IgamuSettings, Options, reject_unknown
 from ..model.outage_cases import checked_cases
-from ..model.results.dispatch import DispatchResult, Validation
+from ..model.results.dispatch import DispatchResult
 from ..runtime.threads import one_thread
 from .certificate.certify import certify_dispatch, leaving_time_to_certify
 from .commitment.moment import commit_one_moment
 from .explain.violations import violation_findings
 from .fixed_voltages import dispatch_at_fixed_voltages
 from .free_voltages.choice import dispatch_with_voltages, with_voltage_columns
-from .out_of_reach import forecasts
 from .own_setpoints import cost_to_beat, is_worse, keep_own_setpoints
 from .result_tables import ValidatedDispatch, broken_limits, build_result, with_certificate
 from .shedding.search import Search, search_with_shedding
 from .shedding.tables import with_shed_loads
-from .start import check_capacity, find_start
-from .validation import validate_load_flow
 
 
 def run_dispatch(
@@ -192,85 +184,3 @@ def no_worse_than_own(
         proof = found.proof
     untouched = workspace.afresh(net)
     return untouched, keep_own_setpoints(untouched, proof, cause)
-
-
-def validate_dispatch(
-    net: Net,
-    *,
-    losses: str = "ac",
-    voltage: str = "fixed",
-    pf_options: Mapping[str, Any] | None = None,
-    nminus1_cases: str | Mapping[str, Any] | None = None,
-    emission_eur_per_t: float = 0.0,
-    max_emission_t_per_h: float | None = None,
-) -> Validation:
-    """Run the load flow at the net's present setpoints: their true cost, losses and violations.
-
-    With `voltage="optimize"`, voltage and reactive limits count against the verdict, and the
-    costs of reactive power and DC lines are included. The net is not changed.
-    """
-    cases = checked_cases(nminus1_cases)
-    options = Options(
-        losses=losses,
-        voltage=voltage,
-        pf_options=pf_options,
-        nminus1_cases=cases,
-        emission_eur_per_t=emission_eur_per_t,
-        max_emission_t_per_h=max_emission_t_per_h,
-    )
-    workspace = Workspace(net, options)
-    if not workspace.run_load_flow():
-        raise ConvergenceError(
-            "The AC load flow does not converge at the net's present setpoints; "
-            "run_dispatch looks for a start of its own."
-        )
-    warn_about(workspace.warnings())
-    return validate_load_flow(workspace)
-
-
-def check_network(
-    net: Net,
-    *,
-    losses: str = "ac",
-    voltage: str = "fixed",
-    pf_options: Mapping[str, Any] | None = None,
-    nminus1_cases: str | Mapping[str, Any] | None = None,
-    shedding_eur_per_mw: float | None = None,
-    emission_eur_per_t: float = 0.0,
-    max_emission_t_per_h: float | None = None,
-    commit: bool = False,
-) -> list[Finding]:
-    """Every finding about the net, errors first, without dispatching or changing it.
-
-    With `shedding_eur_per_mw`, a shortage that shedding can make up for is no error. With
-    `commit`, neither are minimum outputs above the demand.
-    """
-    options = Options(
-        losses=losses,
-        voltage=voltage,
-        pf_options=pf_options,
-        nminus1_cases=checked_cases(nminus1_cases),
-        shedding_eur_per_mw=shedding_eur_per_mw,
-        emission_eur_per_t=emission_eur_per_t,
-        max_emission_t_per_h=max_emission_t_per_h,
-        commit=commit,
-    )
-    reading = read_and_check(net, options)
-    findings, workspace = reading.findings, None
-    if all(finding.severity == "warning" for finding in findings):
-        errors: list[Finding] = []
-        # These stop only a redispatch.
-        findings += [replace(one, severity="warning") for one in change_price_findings(net)]
-        try:
-            if options.sheds:
-                reading = with_sheddable_loads(net, reading, options)
-            workspace = Workspace(net, options, reading)
-            find_start(workspace)
-            check_capacity(workspace)
-            workspace.findings += forecasts(workspace)
-        except InputError as error:
-            errors += error.findings
-        except DispatchError as error:
-            errors.append(Finding(str(error)))
-        findings = [*errors, *(workspace.warnings() if workspace else findings)]
-    return sorted(findings, key=lambda finding: finding.severity != "error")

@@ -48,7 +48,7 @@ class State:
     def initial(
         cls, units: Sequence[Unit], storages: Mapping[int, Storage], step_h: float
     ) -> State:
-        p_mw = {key_of(u): u.initial_p_mw for u in units if not math.isnan(u.initial_p_mw)}
+        p_mw = {u.key: u.initial_p_mw for u in units if not math.isnan(u.initial_p_mw)}
         return cls(storages, step_h, p_mw, step_h, {i: s.start_mwh for i, s in storages.items()})
 
     def after(self, p_mw: Mapping[Key, float]) -> State:
@@ -67,7 +67,7 @@ class State:
 
     def reach(self, unit: Unit) -> Range:
         """What ramps and energy allow in the next step, whatever the unit's limits are."""
-        start = self.p_mw.get(key_of(unit))
+        start = self.p_mw.get(unit.key)
         reach = Range(-math.inf, math.inf, 0.0)
         if start is not None:
             down, up = unit.ramp_down_mw_per_h * self.hours, unit.ramp_up_mw_per_h * self.hours
@@ -76,14 +76,6 @@ class State:
             lo, hi = storage.power_range(self.e_mwh[unit.element], self.step_h)
             return Range(lo, hi, reach.start).within(reach.lo, reach.hi)
         return reach
-
-
-def key_of(unit: Unit) -> Key:
-    return unit.et, unit.element
-
-
-def has_ramps(unit: Unit) -> bool:
-    return min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) < math.inf
 
 
 def unit_within(unit: Unit, own: Range | None) -> Unit:

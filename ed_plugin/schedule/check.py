@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dispatch.run import check_network
+from ..dispatch.check import check_network
 from ..errors import Finding
 from ..grid.data.columns import Net, controllable, flags, numbers
 from ..grid.data.profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h

@@ -14,7 +14,7 @@ from ..model.options import Options
 from ..runner.outcomes import Outcome, failure
 from ..runtime.activity import activity
 from ..solvers.horizon.countdown import Countdown
-from .carry_over import Range, State, key_of, unit_within
+from .carry_over import Range, State, unit_within
 from .planner import WindowPlan
 from .stepper import Stepper
 
@@ -39,7 +39,7 @@ class Follower:
         plan = self._plan
         if step in plan.failures:
             return plan.failures[step]
-        reach = {key_of(unit): state.reach(unit) for unit in plan.units_at(step)}
+        reach = {unit.key: state.reach(unit) for unit in plan.units_at(step)}
         if step in plan.points and self._stepper.options.voltage == "fixed":
             point = replace(plan.points[step], lower_bound=None)
             with suppress(DispatchError):  # The dispatch below will say why, or find a way.
@@ -84,7 +84,7 @@ class Follower:
         model = self._plan.models.get(step) or stepper.open(step)
         if not stepper.has_fixed_equations:
             return None
-        units = [unit_within(unit, ranges.get(key_of(unit))) for unit in model.units]
+        units = [unit_within(unit, ranges.get(unit.key)) for unit in model.units]
         fleet = model.fleet._replace(curves=build_curves(units, model.fleet.unlimited_mw))
         monitor = Monitor(options.time_limit_s, options.callback)
         point = stepper.solve(model._replace(units=units, fleet=fleet), options, monitor)
@@ -97,7 +97,7 @@ class Follower:
         if later is not None:
             hours, then = (later - step) * state.step_h, self._planned_mw(later)
             for unit in plan.units_at(later):
-                if (key := key_of(unit)) in ranges:
+                if (key := unit.key) in ranges:
                     up, down = unit.ramp_up_mw_per_h * hours, unit.ramp_down_mw_per_h * hours
                     ranges[key] = ranges[key].within(then[key] - up, then[key] + down)
         now = self._planned_mw(step) if plan.points else _steady_mw(state, plan.count - step)
@@ -110,7 +110,9 @@ class Follower:
         if step not in self._plan.points:
             return {}
         units, point = self._plan.units_at(step), self._plan.points[step]
-        return dict(zip(map(key_of, units), signs(units) * point.planned_injections, strict=True))
+        return dict(
+            zip((unit.key for unit in units), signs(units) * point.planned_injections, strict=True)
+        )
 
 
 def _steady_mw(state: State, steps: int) -> dict[Key, float]:

@@ -26,7 +26,7 @@ from ..solvers.horizon.feasibility import Miss, first_miss, is_proved
 from ..solvers.horizon.model import Horizon, LocalModel, Period, StorageUnit, Unserved
 from ..solvers.horizon.plan import plan_horizon
 from ..solvers.horizon.sqp import MOST_RESTORATIONS, local_models, restored
-from .carry_over import State, has_ramps, key_of
+from .carry_over import State
 from .step_outcome import StepModel
 from .stepper import Stepper
 
@@ -71,7 +71,7 @@ class Planner:
     ) -> None:
         self._stepper, self._options, self._countdown = stepper, stepper.options, countdown
         self._units, self._start = units, state
-        self._columns = {key_of(unit): i for i, unit in enumerate(units)}
+        self._columns = {unit.key: i for i, unit in enumerate(units)}
         self._plan = WindowPlan(count, is_first, cache(stepper.units_at))
 
     def plan(self) -> WindowPlan:
@@ -205,7 +205,7 @@ class Planner:
 
     def _period(self, model: StepModel, skipped: range) -> Period:
         ramps = [(u.ramp_up_mw_per_h, u.ramp_down_mw_per_h)[:: int(u.sign)] for u in model.units]
-        columns = np.array([self._columns[key_of(unit)] for unit in model.units])
+        columns = np.array([self._columns[unit.key] for unit in model.units])
         time_h = self._start.hours + model.step * self._start.step_h
         rise, fall = np.array(ramps).T
         # Being off or out frees a unit, also in or just before a step that has no dispatch.
@@ -239,7 +239,7 @@ class Planner:
             )
         units = self._plan.units_at(step)
         holds = {
-            "the ramp limits of": [unit.label for unit in units if has_ramps(unit)],
+            "the ramp limits of": [unit.label for unit in units if unit.has_ramps],
             "the prohibited zones of": [unit.label for unit in units if unit.zones],
             "the energy limits of": [unit.label for unit in units if unit.et == "storage"],
         }

@@ -35,7 +35,7 @@ from ..runner.packed_outcomes import (
 from ..runner.progress import telling
 from ..runner.workers import Folder, Gather, Runner
 from ..runtime.activity import tell
-from .carry_over import State, checked_step, has_ramps, read_storages
+from .carry_over import State, checked_step, read_storages
 from .commitment.tables import with_commitment_of
 from .commitment.window import commit_window
 from .stepper import dispatch_steps
@@ -171,7 +171,11 @@ def _window_sizes(window_h: Any, lookahead_h: Any, step_h: float, count: int) ->
 def _is_coupled(study: Study) -> bool:
     columns = {series.column for series in study.profiles.series}
     has_ramp_profile = bool(columns & {stored_format.RAMP_UP, stored_format.RAMP_DOWN})
-    is_coupled = has_ramp_profile or bool(study.start.storages) or any(map(has_ramps, study.units))
+    is_coupled = (
+        has_ramp_profile
+        or bool(study.start.storages)
+        or any(unit.has_ramps for unit in study.units)
+    )
     if (is_coupled or study.options.commit) and not study.options.proves:
         ties = "ramp limits or storage tie" if is_coupled else "commit=True ties"
         raise InputError(

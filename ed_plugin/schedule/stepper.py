@@ -5,23 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ..dispatch.certificate.certify import certify_dispatch, leaving_time_to_certify
 from ..dispatch.explain.infeasible import require_bounded
 from ..dispatch.security.search import prepare_watchlist
 from ..dispatch.shedding.need import has_unbroken_costs, needs_no_shedding
 from ..dispatch.start import find_start
-from ..dispatch.to_solvers import Fleet, fleet_of, setpoints_of, solve_from_load_flow
+from ..dispatch.to_solvers import Fleet, fleet_of, solve_from_load_flow
 from ..errors import ConvergenceError, DispatchError, raise_errors
-from ..grid.constraints.registry import kind_of
 from ..grid.data.columns import Net
 from ..grid.data.profiles import Profiles, Series
 from ..grid.data.remedial.sheddable_loads import with_sheddable_loads
 from ..grid.data.stored_format import INITIAL_P, Key
 from ..grid.data.units import Reading, read_dispatch_data
 from ..grid.loadflow.internals import working_copy
-from ..grid.loadflow.measure import confirms, measure, tolerance_mw
 from ..grid.loadflow.read_and_check import read_and_check
 from ..grid.loadflow.recycling import RecyclingWorkspace
 from ..grid.loadflow.workspace import Workspace
@@ -30,8 +26,6 @@ from ..model.fleet.units import UNIT_TABLES, Unit
 from ..model.monitor import Monitor
 from ..model.network import OperatingPoint
 from ..model.options import Options
-from ..model.problem import Scale
-from ..model.results.measurement import Measurement, Violation, split_lost_load
 from ..powerflow.curvature_cache import CachedCurvature
 from ..runner.outcomes import (
     Outcome,
@@ -42,8 +36,9 @@ from ..runner.outcomes import (
 from ..runner.packed_outcomes import Part, pack
 from ..runtime.activity import counted
 from ..solvers.sqp.pricing import market_multipliers
-from .carry_over import Range, key_of, write_ranges
-from .step_outcome import StepModel, confirmed_outcome
+from .carry_over import Range, write_ranges
+from .guess import guess_dispatch
+from .step_outcome import StepModel, confirmed
 
 # A step that needed more power flows than this may have been steered by a stale curvature.
 _QUICK_FLOWS = 4
@@ -158,20 +153,7 @@ class Stepper:
         workspace = self._for_confirming(model.step, ranges or {})
         if workspace.outages is not None:  # Only a whole dispatch may give an outage up.
             workspace.outages.watchlist.start_over()
-        workspace.write(setpoints_of(model.network, point))
-        if not workspace.rerun():
-            return None
-        measured = _confirmed_measurement(workspace, point)
-        if workspace.recycled and (measured is None or _broken_limits(measured)):
-            # Whatever is amiss, a whole load flow has the last word.
-            measured = (
-                _confirmed_measurement(workspace, point) if workspace.run_load_flow() else None
-            )
-        if measured is None or not all(map(kind_of, _broken_limits(measured))):
-            return None
-        if not _is_within(model.units, measured.p_mw, ranges, 2 * tolerance_mw(workspace)):
-            return None
-        return confirmed_outcome(workspace, model, point, measured)
+        return confirmed(workspace, model, point, ranges)
 
     def _for_confirming(self, step: int, ranges: Mapping[Key, Range]) -> RecyclingWorkspace:
         return self._move_to(step) or self._rebuild(step)
@@ -179,9 +161,7 @@ class Stepper:
     def _guess(self, step: int, came_from: int, fleet: Fleet) -> Floats | None:
         if self._last is None:
             return None
-        shift_mw = _demand_mw(self._profiles, step) - _demand_mw(self._profiles, came_from)
-        (curves, scale, *_), last = fleet, self._last.planned_injections
-        return _shifted(last, curves.lower, curves.upper, shift_mw, scale)
+        return guess_dispatch(self._last.planned_injections, fleet, self._profiles, step, came_from)
 
     def _may_suffice(self, model: StepModel) -> bool:
         """With a gap in a cost, no dispatch of whole loads shows that shedding does not pay."""
@@ -250,35 +230,3 @@ def _changes_units(series: Series, unit_tables: set[str]) -> bool:
     """A fixed gen is a unit held at its `p_mw`, and a `scaling` of 0 holds any unit."""
     is_scaling = series.column == "scaling" and series.table in unit_tables
     return series.is_offer or is_scaling or series.table == "gen"
-
-
-def _demand_mw(profiles: Profiles, step: int) -> float:
-    """Roughly the part of the demand that the profiles set."""
-    sides = {("load", "p_mw"): 1.0, ("sgen", "p_mw"): -1.0}
-    return sum(sides.get(one[:2], 0.0) * one.values[step].sum() for one in profiles.series)
-
-
-def _confirmed_measurement(workspace: Workspace, point: OperatingPoint) -> Measurement | None:
-    if not confirms(workspace, point.flow):
-        return None
-    return measure(workspace, point.planned_injections)
-
-
-def _broken_limits(measured: Measurement) -> list[Violation]:
-    return split_lost_load(measured.broken)[1]
-
-
-def _is_within(
-    units: list[Unit], p_mw: Floats, ranges: Mapping[Key, Range] | None, tolerance: float
-) -> bool:
-    if ranges is None:
-        return True
-    lo, hi, _ = np.array([ranges[key_of(unit)] for unit in units]).T
-    return bool(((lo - tolerance <= p_mw) & (p_mw <= hi + tolerance)).all())
-
-
-def _shifted(p: Floats, lower: Floats, upper: Floats, change_mw: float, scale: Scale) -> Floats:
-    """A guess at a dispatch: the units share a change of demand by the room they have for it."""
-    p = np.clip(p, lower, upper)
-    room = np.minimum(upper - p if change_mw > 0 else p - lower, scale.power_mw)
-    return p + change_mw * room / max(room.sum(), abs(change_mw), scale.tolerance_mw)

@@ -30,7 +30,7 @@ from ..runner.packed_outcomes import (
     unit_outputs,
     units_in,
 )
-from .carry_over import State, key_of
+from .carry_over import State
 from .commitment.tables import COST_COLUMNS, event_tables, low_voltage_findings, states
 from .stepper import units_at
 
@@ -64,7 +64,7 @@ def states_after(
 
 def build_result(study: Study, parts: Sequence[Part]) -> ScheduleResult:
     net, profiles, options, units, start, *_ = study
-    index, keys = profiles.index, [key_of(unit) for unit in units]
+    index, keys = profiles.index, [unit.key for unit in units]
     steps = summary_table(parts, index, options)
     steps[steps.columns.intersection(PER_HOUR_COLUMNS)] *= start.step_h
     for name in COST_COLUMNS if options.commit else ():

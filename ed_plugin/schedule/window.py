@@ -21,7 +21,7 @@ from ..runner.outcomes import Outcome
 from ..runner.packed_outcomes import Part, pack
 from ..runtime.activity import counted
 from ..solvers.horizon.countdown import Countdown
-from .carry_over import State, key_of
+from .carry_over import State
 from .follower import Follower
 from .planner import Planner, WindowPlan
 from .stepper import Stepper
@@ -99,7 +99,7 @@ def packed_window(outcomes: Sequence[Outcome], proof: Proof | None, gap: float, 
 def _with_every_load(units: Sequence[Unit], stepper: Stepper, count: int) -> list[Unit]:
     """The units, and each load that may be shed in any of the steps."""
     in_steps = (unit for step in range(count) for unit in stepper.units_at(step))
-    return list({key_of(unit): unit for unit in chain(units, in_steps)}.values())
+    return list({unit.key: unit for unit in chain(units, in_steps)}.values())
 
 
 def _needs_shedding(stepper: Stepper, plan: WindowPlan) -> bool:

@@ -38,7 +38,7 @@ from ..runner.outcomes import (
     outcome_of,
     summary_columns,
 )
-from ..schedule.carry_over import State, checked_step, key_of, read_storages, write_ranges
+from ..schedule.carry_over import State, checked_step, read_storages, write_ranges
 from .control_commitment import copy_states, hours_after, hours_so_far, write_step
 from .control_excel import fitted_to_a_cell, is_left_out, is_saving_to_excel
 from .control_loads import Cut, cuts_of, restore_loads
@@ -205,7 +205,7 @@ class DispatchControl(Controller):
         if options.commit:
             status_h = hours_so_far(work, units, self._now.get("status_h", status_h))
             write_step(work, units, status_h, self._step_h)
-        write_ranges(work, {key_of(unit): state.reach(unit) for unit in units})
+        write_ranges(work, {unit.key: state.reach(unit) for unit in units})
         try:
             outcome = find_outcome(work, options)
         except DispatchError as error:

@@ -19,7 +19,6 @@ from ..model.options import Options
 from ..model.results.dispatch import Status
 from ..model.results.measurement import Violation, split_lost_load
 from ..runner.outcomes import Outcome, emission_of, with_certificate
-from ..schedule.carry_over import key_of
 
 _CHANGED = "Another controller changed the net after the dispatch"
 _REMEDY = "Put DispatchControl on that controller's level, where it dispatches again."
@@ -33,7 +32,9 @@ def reviewed(dispatched: Outcome, net: Net, options: Options) -> Outcome:
     if not workspace.run_load_flow():
         raise ConvergenceError(UNSETTLED)
     found = validate_load_flow(workspace)
-    p_mw = dict(zip(map(key_of, workspace.units), found.units["p_mw"].tolist(), strict=True))
+    p_mw = dict(
+        zip((unit.key for unit in workspace.units), found.units["p_mw"].tolist(), strict=True)
+    )
     measured = replace(
         dispatched,
         cost=found.cost

@@ -73,7 +73,7 @@ def _findings(
     options = source.keywords(losses, options)
     if source.is_pglib_uc:
         return _of_schedule(terminal, *with_own_profiles(source, inputs), series, options)
-    from ...dispatch.run import check_network
+    from ...dispatch.check import check_network
 
     return check_network(source.net, **options)
 

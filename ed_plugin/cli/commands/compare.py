@@ -96,7 +96,7 @@ def _run(source: Grid | UnitTable, method: str, losses: str, options: dict[str, 
         return _Run(method, losses, result)
     if losses == "ac":
         return _Run(method, losses, result, result.validation)
-    from ...dispatch.run import validate_dispatch
+    from ...dispatch.check import validate_dispatch
 
     try:
         shared = {name: options[name] for name in _ALSO_IN_AC}

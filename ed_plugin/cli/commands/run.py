@@ -79,7 +79,7 @@ def _present_state(
     if isinstance(source, UnitTable):
         return None
     terminal.doing("Checking the present setpoints")
-    from ...dispatch.run import validate_dispatch
+    from ...dispatch.check import validate_dispatch
 
     losses = losses or source.default_losses
     try:

@@ -22,7 +22,7 @@ def validate(
     options = limits.keywords()
     grid = require_grid(open_source(terminal, inputs), "validate")
     terminal.doing("Validating")
-    from ...dispatch.run import validate_dispatch
+    from ...dispatch.check import validate_dispatch
     from ...files.results import validation_record
     from ..views.dispatch import show_validation
 

@@ -1,7 +1,8 @@
-"""Rows that keep the search from coming back to what has been tried."""
+"""Rows that keep the search from what has been tried, or is unlikely to pass the load flow."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,43 +16,43 @@ _FIRST_MARGIN, _OF_A_RATING = 1e-3, 5
 
 
 class Cuts:
+    """Each cut comes with a bound on the cost of what it takes away. `least` is the lowest."""
+
     def __init__(self, problem: CommitmentProblem) -> None:
-        self._problem = problem
+        self._is_open, self._rows, self._margin = problem.is_open, list[NetworkRows](), 0.0
         # What a state counts as, so that these rows are in MW like the others.
         self._weight_mw = 1e-2 * problem.scale.power_mw
-        self._rows: list[NetworkRows] = []
-        self._margin = 0.0
+        self.least = math.inf
+
+    @property
+    def has_margin(self) -> bool:
+        return self._margin > 0
 
     def applied(self, problem: CommitmentProblem) -> CommitmentProblem:
-        rows = problem.rows
-        is_balance, more_mw = rows.rating_mw == 0, self._margin * np.abs(rows.upper)
-        upper = rows.upper + np.where(
-            is_balance, more_mw, -_OF_A_RATING * self._margin * rows.rating_mw
-        )
+        rows, is_balance = problem.rows, problem.rows.rating_mw == 0
+        per_margin = np.where(is_balance, np.abs(rows.upper), -_OF_A_RATING * rows.rating_mw)
+        upper = rows.upper + self._margin * per_margin
         rows = rows._replace(lower=np.where(is_balance, upper, rows.lower), upper=upper)
         return replace(problem, rows=NetworkRows.stacked([rows, *self._rows]))
 
-    def widen_margin(self) -> None:
-        """Plan for a little more load on slightly weaker branches, as tangents understate both."""
-        self._margin = 2 * self._margin or _FIRST_MARGIN
-
-    def exclude(self, on: Bools, step: int | None = None) -> None:
+    def exclude(self, on: Bools, step: int | None, least: float) -> None:
         """At least one state must differ from `on`: in this step, or in any. A no-good cut."""
-        counts = self._problem.is_open & (True if step is None else self._is_in(step))
-        weights = counts * np.where(on, -self._weight_mw, self._weight_mw)
-        self._add(weights, (weights * on).sum() + self._weight_mw, step or 0)
+        counts = self._is_open & (step is None or np.arange(on.shape[1]) == step)
+        weights = counts * np.where(on, -1.0, 1.0)
+        self._add(weights, (weights * on).sum() + 1, step or 0, least)
 
-    def require_one_of(self, units: Ints, step: int) -> None:
-        weights = np.zeros(self._problem.shape)
-        weights[units, step] = self._weight_mw
-        self._add(weights, self._weight_mw, step)
+    def require_one_of(self, units: Ints, step: int, least: float) -> None:
+        weights = np.zeros(self._is_open.shape)
+        weights[units, step] = 1.0
+        self._add(weights, 1.0, step, least)
 
-    def _is_in(self, step: int) -> Bools:
-        return np.arange(self._problem.shape[1]) == step
+    def widen_margin(self, least: float) -> None:
+        """Plan for a little more load on slightly weaker branches, as tangents understate both."""
+        self._margin, self.least = 2 * self._margin or _FIRST_MARGIN, min(self.least, least)
 
-    def _add(self, weights: Floats, least: float, step: int) -> None:
-        by_state, never = sparse.csr_matrix(weights.reshape(1, -1)), np.array([np.inf])
-        nothing = sparse.csr_matrix(by_state.shape)
-        self._rows.append(
-            NetworkRows(nothing, by_state, np.array([least]), never, np.array([step]), never)
-        )
+    def _add(self, weights: Floats, lower: float, step: int, least: float) -> None:
+        by_state = sparse.csr_matrix(self._weight_mw * weights.reshape(1, -1))
+        nothing, no_limit = sparse.csr_matrix(by_state.shape), np.array([np.inf])
+        sides = np.array([self._weight_mw * lower]), no_limit
+        self._rows.append(NetworkRows(nothing, by_state, *sides, np.array([step]), no_limit))
+        self.least = min(self.least, least)

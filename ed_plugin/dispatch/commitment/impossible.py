@@ -14,7 +14,7 @@ from ...solvers.commitment.problem import CommitmentProblem, Plan
 from ...solvers.commitment.tangents import linear_costs
 from ...solvers.milp.highs import Limits, minimise
 from ..explain.infeasible import SHEDDING_HINT
-from .grid_model import GridModel
+from .modelling.grid_model import GridModel
 
 # For the proofs of all steps of a window together.
 _PROOF_S = 5.0

@@ -26,12 +26,12 @@ from ...model.options import Options
 from ...model.results.dispatch import DispatchResult
 from ...solvers.horizon.countdown import Countdown
 from ..start import find_start
-from .grid_model import GridModel
-from .impossible import impossible_steps
+from .modelling.grid_model import GridModel
 from .result import with_commitment
 from .switched import all_switched_on, run_load_flow_at, switched_net
 from .timetable import Past, loosened
-from .turns import MORE_GRACE_S, Trial, Turns
+from .trial import Dispatched
+from .turns import MORE_GRACE_S, Turns
 
 # A dispatch, with the copy of the net that holds it.
 Written = tuple[DispatchResult, Net]
@@ -60,19 +60,19 @@ class _Moment:
 
     def dispatch(
         self, by_step: list[list[Unit]], _: Floats, options: Options
-    ) -> Trial[Written | DispatchError]:
+    ) -> Dispatched[Written | DispatchError]:
         net, reading = switched_net(self._net, self.reading, by_step[0], options)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DispatchWarning)
                 result = self._dispatch(net, options, True, reading=reading)
         except (InfeasibleError, ConvergenceError) as error:
-            return Trial(
+            return Dispatched(
                 error, 0.0, None, {}, (), [0] if isinstance(error, InfeasibleError) else []
             )
         p_mw = {unit.key: p for unit, p in zip(result._units, result.units["p_mw"], strict=True)}
         violated = [] if result.validation.ok else [0]
-        return Trial((result, net), result.cost, result.lower_bound, {0: p_mw}, violated, ())
+        return Dispatched((result, net), result.cost, result.lower_bound, {0: p_mw}, violated, ())
 
 
 def commit_one_moment(
@@ -85,12 +85,11 @@ def commit_one_moment(
         u.key: u.initial_p_mw for u in moment.reading.units if not math.isnan(u.initial_p_mw)
     }
     model = GridModel(whole, moment, 1, Past(initial, 1.0, {}, {}, {}), 1.0, countdown)
-    best, proof = Turns(model, moment.dispatch, options, countdown).run()
-    if isinstance(best.trial.result, DispatchError):
-        raise impossible_steps(model, best.problem, best.plan, True, options.sheds).get(
-            0, best.trial.result
-        )
-    result, written = best.trial.result
+    turns = Turns(model, moment.dispatch, options, countdown)
+    best, proof = turns.run()
+    if isinstance(best.dispatched.result, DispatchError):
+        raise turns.errors(is_first=True).get(0, best.dispatched.result)
+    result, written = best.dispatched.result
     result = with_commitment(result, model.timetable, best.plan.on, proof, options, countdown)
     warn_about([*moment.workspace.findings[len(moment.reading.findings) :], *result.findings])
     if write:

@@ -82,6 +82,7 @@ def _capacity_sentence(
         f"Generation is {amount} too high: {need}, but the minimum outputs total {total:.6g} MW."
     )
     remedy = f"Lower the minimums (min_p_mw) by {amount}, take a unit out of service, or add load."
+    remedy += " On a net, commit=True chooses which units to leave off."
     return f"{cause}{ramps} {remedy}"
 
 

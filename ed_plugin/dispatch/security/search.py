@@ -22,8 +22,8 @@ from ...powerflow.outages.loading import OutageLoading
 from ...solvers.elastic import elastic_price
 from ...solvers.segments import cut_into_segments
 from ...solvers.surrogates import convex_fit
-from ..out_of_reach import least_excess_mw
 from ..to_solvers import fleet_of, setpoints_of, solve_from_load_flow
+from .out_of_reach import least_excess_mw
 
 # The screening of AC flows is rough, so it must show a clear overload. The check finds the rest.
 _BROKEN_IF_EXACT, _BROKEN_IF_ROUGH = 1 + OVERLOAD_TOLERANCE / 10, 1.002

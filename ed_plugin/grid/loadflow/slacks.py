@@ -14,7 +14,7 @@ from ...model.arrays import Bools, Floats, Ints
 from ...model.fleet.units import Unit
 from ...powerflow.matrices import Layout, Slacks
 from ..data.checks import is_live, is_slack
-from ..data.columns import Net, controllable, numbers, of_units
+from ..data.columns import Net, controllable, flags, numbers, of_units
 from .internals import options_used
 
 
@@ -65,6 +65,19 @@ def _distributed(
     entries = (at, np.repeat(reference, len(at)), spread / spread.sum())
     unit_references = np.repeat(reference, len(slack_units))
     return Slacks(reference, entries, slack_units, unit_references, shares / spread.sum(), islands)
+
+
+def is_beside_a_slack(net: Net, layout: Layout) -> Bools:
+    """For each gen, whether it is one of several slacks on a bus.
+
+    How its setpoint shifts their split depends on how `runpp` starts, so it is left alone.
+    """
+    gens, grids = (
+        np.where(flags(net[et], "in_service", True), layout.position(net[et]["bus"]), -1)
+        for et in ("gen", "ext_grid")
+    )
+    slack_buses = np.append(gens[is_slack(net, "gen")], grids)
+    return is_slack(net, "gen") & (gens >= 0) & ((gens[:, None] == slack_buses).sum(axis=1) > 1)
 
 
 def with_shares_of_imbalance(net: Net, units: Sequence[Unit]) -> list[Unit]:

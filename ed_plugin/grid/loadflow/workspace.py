@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import Finding, InputError, raise_errors
-from ...model.arrays import Complexes, Floats, Ints
+from ...model.arrays import Bools, Complexes, Floats, Ints
 from ...model.constraints import Constraint
 from ...model.fleet.units import Unit, mvar_per_mw, sheddable, signs
 from ...model.options import Options
@@ -24,7 +24,7 @@ from ...powerflow.network import GridNetwork
 from ...runtime.activity import activity
 from ..constraints.kind import ConstraintKind, RecycledFlow, SolvedGrid
 from ..constraints.registry import KINDS
-from ..data.columns import BRANCH_TABLES, Net, by_table, controllable, flags, numbers, of_units
+from ..data.columns import BRANCH_TABLES, Net, flags, numbers, of_units
 from ..data.remedial.sheddable_loads import WholeLoads
 from ..data.rules.switched_off import switch_off
 from ..data.stored_format import Key
@@ -43,7 +43,8 @@ from .runpp import (
     shifts_phases,
     solves_fixed_equations,
 )
-from .slacks import find_slacks, imbalance_shares_mw, with_shares_of_imbalance
+from .setpoints import fill_missing_setpoints, write_setpoints
+from .slacks import find_slacks, imbalance_shares_mw, is_beside_a_slack, with_shares_of_imbalance
 
 _MORE_ITERATIONS = 50
 _LOSSY_TABLES = (*BRANCH_TABLES, "dcline", "tcsc", "line_dc")
@@ -79,10 +80,7 @@ class Workspace:
         self.has_controllers = self.is_ac and bool(self._chosen(net, "run_control"))
         self._is_surveyed, self.sets_every_unit, self.has_run = False, True, False
         self.net = internals.working_copy(net, deep=self.has_controllers)
-        for et, _, rows in by_table(self.net, self.units):
-            if et != "ext_grid" and np.isnan(setpoints := numbers(self.net[et], "p_mw")).any():
-                setpoints[rows] = np.nan_to_num(setpoints[rows])
-                self.net[et]["p_mw"] = setpoints
+        fill_missing_setpoints(self.net, self.units)
         self.units = self._as_the_load_flow_has_them(self.units)
         self._whole_loads = WholeLoads(self.net) if sheddable(self.units).any() else None
 
@@ -109,7 +107,7 @@ class Workspace:
         if off == self._off or not self.depends_on_commitment:
             return False
         self._off = off
-        switch_off(self.net, off, bool(self.is_ac and self._chosen(self.net, "distributed_slack")))
+        switch_off(self.net, off, self._is_distributed)
         if lists_units(self.options.nminus1_cases):
             self.outages = None
         return True
@@ -258,15 +256,9 @@ class Workspace:
     def write(self, p: Floats) -> None:
         """Set the setpoints that give the injections `p`."""
         p_mw = signs(self.units) * p
-        if self.is_ac and self._chosen(self.net, "distributed_slack"):
+        if self._is_distributed:
             p_mw -= imbalance_shares_mw(self.net, self.units, p)
-        for et, places, rows in by_table(self.net, self.units):
-            if et != "ext_grid":
-                table = self.net[et]
-                setpoints, scaling = numbers(table, "p_mw"), numbers(table, "scaling")[rows]
-                is_set = (scaling != 0) & self._takes_setpoint(et)[rows]
-                setpoints[rows[is_set]] = p_mw[places][is_set] / scaling[is_set]
-                table["p_mw"] = setpoints
+        write_setpoints(self.net, self.units, p_mw, self._is_left_alone())
         if self._whole_loads is not None:
             loads = sheddable(self.units)
             self._whole_loads.write(list(compress(self.units, loads)), p_mw[loads])
@@ -290,38 +282,30 @@ class Workspace:
     def _chosen(self, net: Net, name: str) -> object:
         return chosen(net, self.pf_options, name)
 
-    def _takes_setpoint(self, et: str) -> np.ndarray:
-        takes = controllable(self.net, et)
-        return takes & ~self._is_beside_a_slack() if et == "gen" else takes
+    @property
+    def _is_distributed(self) -> bool:
+        return self.is_ac and bool(self._chosen(self.net, "distributed_slack"))
 
-    def _is_beside_a_slack(self) -> np.ndarray:
-        """For each gen, whether it is one of several slacks on a bus.
-
-        How its setpoint shifts their split depends on how `runpp` starts, so it is left alone.
-        """
-        is_slack = flags(self.net.gen, "slack", False)
-        if not is_slack.any() or (self.is_ac and self._chosen(self.net, "distributed_slack")):
-            return np.zeros(len(is_slack), bool)
-        buses = self._positions("gen")
-        slack_buses = np.append(buses[is_slack], self._positions("ext_grid"))
-        return is_slack & (buses >= 0) & ((buses[:, None] == slack_buses).sum(axis=1) > 1)
+    def _is_left_alone(self) -> Bools:
+        """For each gen, whether the load flow alone decides its output."""
+        if self._is_distributed or not flags(self.net.gen, "slack", False).any():
+            return np.zeros(len(self.net.gen), bool)
+        return is_beside_a_slack(self.net, self.layout)
 
     def _positions(self, et: str) -> Ints:
-        table = self.net[et]
-        return np.where(flags(table, "in_service", True), self.layout.position(table["bus"]), -1)
-
-    def _positions_on_or_off(self, et: str) -> Ints:
-        is_off = np.isin(self.net[et].index, [element for own, element in self._off if own == et])
-        return np.where(is_off, self.layout.position(self.net[et]["bus"]), self._positions(et))
+        """A unit that is off keeps its place, though it is out of service."""
+        table, off = self.net[et], [element for own, element in self._off if own == et]
+        is_there = flags(table, "in_service", True) | (bool(off) and np.isin(table.index, off))
+        return np.where(is_there, self.layout.position(table["bus"]), -1)
 
     def _survey(self) -> None:
         self.layout = internals.layout(self.net)
-        buses = of_units(self.net, self.units, self._positions_on_or_off).astype(np.int64)
+        buses = of_units(self.net, self.units, self._positions).astype(np.int64)
         if not self._is_surveyed:
             self._is_surveyed = True
             cut_off = list(compress(self.units, (buses < 0) & ~sheddable(self.units)))
             self.findings += dead_part_findings(self.net, self.layout, cut_off)
-            unset = self.net.gen.index[self._is_beside_a_slack()]
+            unset = self.net.gen.index[self._is_left_alone()]
             self.findings += [Finding(_BESIDE_A_SLACK, "gen", i, "slack", "warning") for i in unset]
             self.sets_every_unit = not len(unset)
         self.units = [unit for unit, bus in zip(self.units, buses, strict=True) if bus >= 0]
@@ -350,6 +334,6 @@ class Workspace:
     def _as_the_load_flow_has_them(self, units: list[Unit]) -> list[Unit]:
         if self.is_ac and self._chosen(self.net, "enforce_p_lims"):
             units = within_clipping(self.net, units)
-        if self.is_ac and self._chosen(self.net, "distributed_slack"):
+        if self._is_distributed:
             units = with_shares_of_imbalance(self.net, units)
         return units

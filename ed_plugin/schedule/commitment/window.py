@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dispatch.commitment.grid_model import GridModel
-from ...dispatch.commitment.impossible import impossible_steps
+from ...dispatch.commitment.modelling.grid_model import GridModel
 from ...dispatch.commitment.result import commitment_warnings
 from ...dispatch.commitment.timetable import Past, Timetable
-from ...dispatch.commitment.turns import MORE_GRACE_S, Trial, Turns
+from ...dispatch.commitment.trial import Dispatched
+from ...dispatch.commitment.turns import MORE_GRACE_S, Turns
 from ...dispatch.explain.violations import without_proof
 from ...errors import DispatchError
 from ...grid.data.columns import Net
@@ -52,7 +52,7 @@ def commit_window(
     past = Past(state.p_mw, state.hours, state.status_h, state.reserve_up_mw, storages)
     done = latest().done
 
-    def dispatcher(by_step: list[list[Unit]], p: Floats, own: Options) -> Trial[list[Outcome]]:
+    def dispatcher(by_step: list[list[Unit]], p: Floats, own: Options) -> Dispatched[list[Outcome]]:
         places, columns = model.timetable.places, model.timetable.units
         stepper.commit(by_step, [signs(by_step[t]) * p[places[t], t] for t in range(count)])
         limited = Countdown(own.time_limit_s, own.callback, MORE_GRACE_S)
@@ -60,7 +60,7 @@ def commit_window(
         outcomes, proof = follow_plan(stepper, plan, state, position._replace(kept=count), limited)
         tell_done(done)
         solved = {step: one for step, one in enumerate(outcomes) if one.is_solved}
-        return Trial(
+        return Dispatched(
             outcomes,
             sum(one.cost for one in solved.values()),
             proof and proof.lower_bound,
@@ -71,7 +71,8 @@ def commit_window(
 
     try:
         model = GridModel(net, stepper, count, past, state.step_h, countdown)
-        best, proof = Turns(model, dispatcher, options, countdown).run()
+        turns = Turns(model, dispatcher, options, countdown)
+        best, proof = turns.run()
     except DispatchError as error:
         # The units stay as they were.
         timetable = Timetable(net, [units] * count, past, state.step_h)
@@ -79,14 +80,10 @@ def commit_window(
         part = packed_window([failure(error)] * position.kept, None, options.gap, len(net.bus))
         return part | packed_commitment(net, units, timetable, on, position.kept)
 
-    on, errors = (
-        best.plan.on,
-        impossible_steps(model, best.problem, best.plan, position.is_first, options.sheds),
-    )
-    errors |= model.failures
+    on, errors = best.plan.on, turns.errors(position.is_first)
     outcomes = [
         one if one.is_solved else failure(errors[step]) if step in errors else _not_found(one)
-        for step, one in enumerate(best.trial.result[: position.kept])
+        for step, one in enumerate(best.dispatched.result[: position.kept])
     ]
     outcomes = [replace(one, cause=without_proof(one.cause)) for one in outcomes]
     outcomes = _with_switching_costs(outcomes, model.timetable, on)

@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Bools, Floats, Ints
 from ..horizon.model import StorageUnit
 from .algebra import Expression, Model, combined, lagged, picked, times
 from .outputs import Outputs
@@ -38,7 +38,7 @@ class Formulation:
         self._problem, self._model = problem, Model(problem.shape, problem.scale)
         model, rows, reserves = self._model, problem.rows, problem.reserves
         self.base_cost, self.base_mw = model.base_cost, model.base_mw
-        self._elastic: list[Expression] = []
+        self._elastic: list[tuple[Expression, Ints]] = []
         self._states = add_states(model, problem, costs.at_minimum.reshape(problem.shape))
         held = np.full(problem.shape, np.nan) if held is None else held
         self._outputs = Outputs(model, problem, costs, self._states, held)
@@ -49,7 +49,7 @@ class Formulation:
         network = combined(rows.by_output, self._outputs.p) + self._missing
         network += combined(rows.by_state, self._states.on)
         reserve = combined(reserves.members, sparse.vstack(self._outputs.reserves, format="csr"))
-        reserve += self._add_elastic(np.full(len(reserves.needs_mw), _OF_A_RESERVE))
+        reserve += self._add_elastic(_OF_A_RESERVE, reserves.steps)
         coupling = (
             model.add_rows(network, rows.lower, rows.upper),
             model.add_rows(reserve, reserves.needs_mw, np.inf),
@@ -67,15 +67,14 @@ class Formulation:
         p = on * np.clip(values(self._outputs.p, x).reshape(problem.shape), problem.lo, problem.hi)
         cost = (self.milp.constant + float(self.milp.costs @ x)) * self.base_cost
         tolerance_mw, missing = 1e-8 * problem.scale.power_mw, values(self._missing, x)
-        is_whole = values(sparse.vstack(self._elastic, "csr"), x).max(initial=0.0) <= tolerance_mw
-        return Plan(on, p, cost, missing * (np.abs(missing) > tolerance_mw), bool(is_whole))
+        given_mw = values(sparse.vstack([own for own, _ in self._elastic], "csr"), x)
+        missed = np.concatenate([steps for _, steps in self._elastic])[given_mw > tolerance_mw]
+        missing *= np.abs(missing) > tolerance_mw
+        return Plan(on, p, cost, missing, frozenset(missed.tolist()))
 
     def _add_storage(self, storage: StorageUnit) -> None:
-        model, problem, (unit, min_mwh, max_mwh, start_mwh, end_mwh, efficiency) = (
-            self._model,
-            self._problem,
-            storage,
-        )
+        model, problem = self._model, self._problem
+        unit, min_mwh, max_mwh, start_mwh, end_mwh, efficiency = storage
         steps, step_h = np.arange(problem.shape[1]), problem.step_h
         most_in, most_out = np.maximum((problem.hi[unit], -problem.lo[unit]), 0.0)
         charge, discharge = (picked(model.add_variables(0.0, most)) for most in (most_in, most_out))
@@ -84,7 +83,7 @@ class Formulation:
         gain = energy - lagged({1: np.ones((1, len(steps)))}, energy)
         stored, before = step_h * (efficiency * charge - discharge / efficiency), steps == 0
         model.add_rows(gain - stored, before * start_mwh, before * start_mwh)
-        short = self._add_elastic(np.array([_OF_AN_END_STATE / step_h]))
+        short = self._add_elastic(_OF_AN_END_STATE / step_h, steps[-1:])
         model.add_rows(energy[steps[-1:]] + short, end_mwh, np.inf)
         if efficiency < 1:
             charges = picked(model.add_variables(0.0, np.ones(len(steps)), kind="binary"))
@@ -97,11 +96,13 @@ class Formulation:
         is_limit = (rows.rating_mw > 0) & (rows.rating_mw < np.inf)
         weights = (rows.rating_mw == 0) * _OF_A_BALANCE * (2 - rows.steps / steps)
         weights[is_limit] = rows.rating_mw[is_limit].min(initial=np.inf) / rows.rating_mw[is_limit]
-        return self._add_elastic(weights * (rows.rating_mw == 0)) - self._add_elastic(weights)
+        short = self._add_elastic(weights * (rows.rating_mw == 0), rows.steps)
+        return short - self._add_elastic(weights, rows.steps)
 
-    def _add_elastic(self, weights: Floats) -> Expression:
+    def _add_elastic(self, weights: Floats | float, steps: Ints) -> Expression:
         """A variable for each row. It stays 0 unless the problem is elastic and it has a weight."""
-        price, scale = self._problem.elastic_price or 0.0, self._problem.scale
-        most_mw = 1e3 * scale.power_mw * (price * weights > 0)
-        self._elastic.append(picked(self._model.add_variables(0.0, most_mw, price * weights)))
-        return self._elastic[-1]
+        prices = (self._problem.elastic_price or 0.0) * np.broadcast_to(weights, len(steps))
+        most_mw = 1e3 * self._problem.scale.power_mw * (prices > 0)
+        variables = picked(self._model.add_variables(0.0, most_mw, prices))
+        self._elastic.append((variables, steps))
+        return variables

@@ -161,12 +161,12 @@ def cells_of(units: Ints, steps: int) -> Ints:
 class Plan(NamedTuple):
     """A commitment with its outputs and its cost.
 
-    Where rows are elastic, `missing_mw` is what each network row lacks (+) or has too much (−). If
-    anything at all gives way, the plan is not `is_whole`, and its cost includes the penalty.
+    Where rows are elastic, `missing_mw` is what each network row lacks (+) or has too much (−).
+    Something gives way in each step that is `missed`, and the cost then includes the penalty.
     """
 
     on: Bools
     p: Floats
     cost: float
     missing_mw: Floats
-    is_whole: bool
+    missed: frozenset[int]

@@ -14,7 +14,7 @@ are tangents, so it takes turns with adding those that its best commitment lacks
 from __future__ import annotations
 
 import math
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from ...model.arrays import Bools, Floats
@@ -38,7 +38,7 @@ _TRIFLE = 1e-4
 _MOST_ROUNDS_OF_TANGENTS = 20
 
 
-class Aim(Enum):
+class Aim(IntEnum):
     """What plan ends the search: the start if that is feasible, the first good one, or the best."""
 
     ANY = auto()
@@ -194,7 +194,7 @@ class CommitmentSearch:
 
     def _report(self) -> None:
         self._rounds += 1
-        cost = self._best.cost if self._best and self._best.is_whole else math.nan
+        cost = self._best.cost if self._best and not self._best.missed else math.nan
         has_bound = math.isfinite(self._bound) and self._problem.elastic_price is None
         self._countdown.report(STAGE, self._rounds, cost, self._bound if has_bound else None)
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import Finding
-from ..grid.constraints.interface_limits import InterfaceLimits
-from ..grid.loadflow.workspace import Workspace
-from ..model.arrays import Floats, Ints
-from ..model.constraints import WorkingSet
-from ..model.curves import Curves
-from ..powerflow.network import GridNetwork
-from .to_solvers import fleet_of
+from ...errors import Finding
+from ...grid.constraints.interface_limits import InterfaceLimits
+from ...grid.loadflow.workspace import Workspace
+from ...model.arrays import Floats, Ints
+from ...model.constraints import WorkingSet
+from ...model.curves import Curves
+from ...powerflow.network import GridNetwork
+from ..to_solvers import fleet_of
 
 # With losses, sensitivities may misjudge a flow by this part of the way that it has to go.
 _MODEL_ERROR = 0.05

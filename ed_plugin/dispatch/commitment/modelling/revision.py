@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import DispatchError
-from ...grid.constraints.branch_limits import BranchLimits
-from ...grid.loadflow.reactive import measured_q_mvar, sources
-from ...grid.loadflow.workspace import Workspace
-from ...model.arrays import Bools, Floats
-from ...model.fleet.units import Unit, signs
+from ....errors import DispatchError
+from ....grid.constraints.branch_limits import BranchLimits
+from ....grid.loadflow.reactive import measured_q_mvar, sources
+from ....grid.loadflow.workspace import Workspace
+from ....model.arrays import Bools, Floats
+from ....model.fleet.units import Unit, signs
+from ..timetable import loosened
 from .step_rows import StepRows
-from .timetable import loosened
 
 # Overloads, as parts of a rating.
 _SLIGHT, _FAR = 0.01, 0.05

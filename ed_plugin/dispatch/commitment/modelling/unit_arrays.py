@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats, Ints
-from ...model.curves import Curves, Piece, pack_curves, snap_to_allowed, unit_costs
-from ...model.fleet.units import Unit
-from ...solvers.commitment.algebra import shifted
-from ...solvers.commitment.problem import Ramps, Switching
-from .timetable import Timetable
+from ....model.arrays import Bools, Floats, Ints
+from ....model.curves import Curves, Piece, pack_curves, snap_to_allowed, unit_costs
+from ....model.fleet.units import Unit
+from ....solvers.commitment.algebra import shifted
+from ....solvers.commitment.problem import Ramps, Switching
+from ..timetable import Timetable
 
 # A cap this far below a minimum output, relatively, is that minimum.
 _ROUND_OFF = 1e-9

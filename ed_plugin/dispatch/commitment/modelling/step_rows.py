@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.constraints.outage_limits import OutageLimits
-from ...grid.constraints.reserves.providers import Requirement
-from ...grid.constraints.reserves.requirements import Reserves
-from ...grid.loadflow.workspace import Workspace
-from ...model.arrays import Floats
-from ...model.constraints import EMPTY_WORKING_SET, WorkingSet
-from ...model.fleet.units import Unit, signs
-from ...powerflow.network import GridNetwork
-from ...solvers.working_set import rows_near
-from ..security.search import watch_what_screening_finds
+from ....grid.constraints.outage_limits import OutageLimits
+from ....grid.constraints.reserves.providers import Requirement
+from ....grid.constraints.reserves.requirements import Reserves
+from ....grid.loadflow.workspace import Workspace
+from ....model.arrays import Bools, Floats
+from ....model.constraints import EMPTY_WORKING_SET, WorkingSet
+from ....model.fleet.units import Unit, signs
+from ....powerflow.network import GridNetwork
+from ....solvers.working_set import rows_near
+from ...security.search import watch_what_screening_finds
 
 # A limit after an outage has a row once it is this full.
 _HALF_FULL = 0.5
@@ -33,7 +33,7 @@ class DenseRows(NamedTuple):
     upper: Floats
     rating_mw: Floats
 
-    def picked(self, rows: np.ndarray) -> DenseRows:
+    def picked(self, rows: Bools) -> DenseRows:
         return DenseRows(*(column[rows] for column in self))
 
 
@@ -77,9 +77,8 @@ class StepRows:
         network, old = self._network(workspace), self._present
         loadings, is_outage = network.start.loadings, self._outage_inequalities(network)
         # The pairs of outage and branch are numbered anew, so they cannot keep their places.
-        self._working_set = _picked(
-            own := rows_near(self._working_set, loadings), ~is_outage[own.inequalities]
-        )
+        near = rows_near(self._working_set, loadings)
+        self._working_set = WorkingSet(*(column[~is_outage[near.inequalities]] for column in near))
         pairs = np.flatnonzero(is_outage & (loadings.sizes > _HALF_FULL))
         held = WorkingSet(*map(np.append, self._working_set, (pairs, loadings.directions(pairs))))
         self._present = new = self._rows(workspace, network, held)
@@ -102,7 +101,7 @@ class StepRows:
         self._kinds.sort(key=lambda kind: isinstance(kind, OutageLimits))
         return workspace.network(kinds=self._kinds)
 
-    def _outage_inequalities(self, network: GridNetwork) -> np.ndarray:
+    def _outage_inequalities(self, network: GridNetwork) -> Bools:
         counts = [len(one.inequalities.limit) for one in network.constraints]
         return np.repeat(
             np.array([isinstance(kind, OutageLimits) for kind in self._kinds], bool), counts
@@ -110,27 +109,21 @@ class StepRows:
 
     def _rows(self, workspace: Workspace, network: GridNetwork, held: WorkingSet) -> DenseRows:
         matrix, lower, upper, balances, *_ = network.rows(network.start, held, curved=False)
-        by_limit = [
-            np.zeros((one.inequalities.limit_count, len(self.units)))
-            if standby is None
-            else standby
-            for kind, one in zip(self._kinds, network.constraints, strict=True)
-            for standby in [kind.standby_mw(self.units)]
-        ]
-        by_state = np.zeros(matrix.shape)
-        if held.size:
-            by_state[balances:] = np.vstack(by_limit)[network.inequalities.limit[held.inequalities]]
+        by_state, first = np.zeros(matrix.shape), 0
+        limits = network.inequalities.limit[held.inequalities]
+        for kind, constraint in zip(self._kinds, network.constraints, strict=True):
+            end = first + constraint.inequalities.limit_count
+            if (standby_mw := kind.standby_mw(self.units)) is not None:
+                own = np.flatnonzero((first <= limits) & (limits < end))
+                by_state[balances + own] = standby_mw[limits[own] - first]
+            first = end
         upper = upper + by_state @ [not unit.is_off for unit in workspace.units]
         ratings = np.pad(network.inequalities.rating_mw[held.inequalities], (balances, 0))
         by_output = np.where(np.abs(matrix) > _NEGLIGIBLE, matrix, 0.0) * signs(self.units)
         return DenseRows(by_output, by_state, lower, upper, ratings)
 
 
-def _picked(working_set: WorkingSet, is_kept: np.ndarray) -> WorkingSet:
-    return WorkingSet(*(column[is_kept] for column in working_set))
-
-
-def _is_new(rows: DenseRows, others: DenseRows) -> np.ndarray:
+def _is_new(rows: DenseRows, others: DenseRows) -> Bools:
     """For each of the `rows`, whether it is a limit that none of the `others` repeats."""
     known = {np.round(row, 7).tobytes() for row in others.by_output + 1.0}
     is_known = [np.round(row, 7).tobytes() in known for row in rows.by_output + 1.0]
