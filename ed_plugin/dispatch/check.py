@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,8 @@ from ..grid.loadflow.workspace import Workspace
 from ..model.options import Options
 from ..model.outage_cases import checked_cases
 from ..model.results.dispatch import Validation
+from .commitment.switched import all_switched_on
+from .commitment.timetable import on_or_off
 from .security.out_of_reach import forecasts
 from .start import check_capacity, find_start
 from .validation import validate_load_flow
@@ -87,6 +90,8 @@ def check_network(
         max_emission_t_per_h=max_emission_t_per_h,
         commit=commit,
     )
+    with suppress(InputError):  # The reading reports such faults too.
+        net = all_switched_on(net) if commit else net
     reading = read_and_check(net, options)
     findings, workspace = reading.findings, None
     if all(finding.severity == "warning" for finding in findings):
@@ -97,6 +102,8 @@ def check_network(
             if options.sheds:
                 reading = with_sheddable_loads(net, reading, options)
             workspace = Workspace(net, options, reading)
+            if commit:
+                workspace.set_units(on_or_off(net, reading.units))
             find_start(workspace)
             check_capacity(workspace)
             workspace.findings += forecasts(workspace)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..errors import ConvergenceError, InputError
 from ..grid.loadflow.workspace import Workspace
 from ..model.arrays import Floats
-from ..model.curves import Curves, Piece, pack_curves
+from ..model.curves import Curves
 from ..model.fleet.units import scale_of
 from ..model.monitor import Monitor
 from ..model.options import Options
@@ -57,18 +57,7 @@ def _converges_with_less_load(workspace: Workspace) -> bool:
 def check_capacity(workspace: Workspace) -> None:
     """Raise an `InfeasibleError` if the units' ranges alone cannot meet the demand."""
     fleet = fleet_of(workspace)
-    curves = _down_to_off(workspace, fleet.curves) if workspace.options.commit else fleet.curves
-    _solve_convex(workspace, fleet, by_capacity(curves), constrained=False)
-
-
-def _down_to_off(workspace: Workspace, curves: Curves) -> Curves:
-    """The units' ranges, which reach to 0 for each unit that may be off."""
-    pieces = []
-    for unit, lo, hi in zip(workspace.units, curves.lower, curves.upper, strict=True):
-        is_dispatched_gen = unit.et == "gen" and unit.min_p_mw < unit.max_p_mw
-        may_be_off = not unit.commitment.must_run if unit.commitment else is_dispatched_gen
-        pieces.append([Piece(min(lo, 0.0), max(hi, 0.0)) if may_be_off else Piece(lo, hi)])
-    return pack_curves(pieces)
+    _solve_convex(workspace, fleet, by_capacity(fleet.curves), constrained=False)
 
 
 def dispatch_lossless(workspace: Workspace, spread: bool) -> Floats:

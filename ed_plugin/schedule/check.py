@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..dispatch.check import check_network
+from ..dispatch.commitment.switched import all_switched_on
 from ..errors import Finding
 from ..grid.data.columns import Net, controllable, flags, numbers
 from ..grid.data.profiles import Profiles, check_profiles, unused_profile_findings, usual_step_h
@@ -30,6 +31,7 @@ def check_steps(net: Net, profiles: Profiles, **options: Any) -> list[Finding]:
 
     Each is taken on its own, so ramps and stored energy may still put a step out of reach.
     """
+    net = all_switched_on(net) if options.get("commit") else net
     hardest = np.argmin(_surplus_mw(net, profiles, "max_p_mw", "min_p_mw"))
     lightest = np.argmax(_surplus_mw(net, profiles, "min_p_mw", "max_p_mw"))
     by_step = {

@@ -165,8 +165,14 @@ class DispatchControl(Controller):
                 row[EMISSION_COLUMN] = emitted
             self._log.append({"time_step": self._time, **row})
             self._history = self._now["history"]
-        restore_loads(net, self._cuts)
+        self._restore(net)
         self._time, self._now, self._cuts = None, {}, ()
+
+    def _restore(self, net: Net) -> None:
+        """Undo shedding and switching, which would hide what other controllers write next."""
+        restore_loads(net, self._cuts)
+        if self._options.get("commit"):
+            switch_on_again(net)
 
     def _is_overtaken(self, net: Net) -> bool:
         """Whether the step has a dispatch, but for a net that has changed since."""
@@ -182,9 +188,7 @@ class DispatchControl(Controller):
                 copy_states(work, net)
             return outcome
 
-        restore_loads(net, self._cuts)
-        if self._options.get("commit"):
-            switch_on_again(net)
+        self._restore(net)
         self._settle(net, dispatched)
 
     def _settle(self, net: Net, find_outcome: Callable[[Net, Options], Outcome]) -> None:

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ..dispatch.commitment.switched import all_switched_on
 from ..errors import Finding, InputError, raise_errors, warn_about
 from ..grid.data.checks import shape_findings
 from ..grid.data.columns import Net, name_of, require_net
@@ -60,7 +61,8 @@ def run_scenarios(
     raise_errors(shape_findings(net))
     if not isinstance(scenarios, Mapping) or not scenarios:
         raise InputError('scenarios must be a dict like {"peak": {("load", "scaling"): 1.1}}')
-    net = portable(net, chosen)
+    # Units come back first, or a scenario could not take out one that is off.
+    net = portable(all_switched_on(net) if chosen.commit else net, chosen)
     raise_errors(
         replace(fault, message=f"{fault.message} (scenario {name!r})")
         for name, changes in scenarios.items()

@@ -14,6 +14,7 @@ from ...solvers.commitment.problem import CommitmentProblem, Plan
 from ...solvers.commitment.tangents import linear_costs
 from ...solvers.milp.highs import Limits, minimise
 from ..explain.infeasible import SHEDDING_HINT
+from ..explain.violations import without_proof
 from .modelling.grid_model import GridModel
 
 # For the proofs of all steps of a window together.
@@ -53,6 +54,11 @@ def impossible_steps(
             else ConvergenceError(f"{_NOT_PROVED} {message}")
         )
     return errors
+
+
+def none_found(cause: str) -> str:
+    """What the best commitment cannot do, another might."""
+    return f"{_NOT_PROVED} With the best one: {without_proof(cause)}"
 
 
 def _is_proved(problem: CommitmentProblem, row: int, missed: np.ndarray, time_s: float) -> bool:
@@ -98,10 +104,13 @@ def _held_back(
     is_capped, cannot_start = (
         ~was_on & (ramps.first_mw[:, step] < end) for end in (hi, problem.lo[:, step])
     )
+    is_ramped = ramps.rise[:, step] < np.inf
+    highest_before = problem.hi[:, step - 1] if step else ramps.before
+    cannot_stay = was_on & (highest_before + ramps.rise[:, step] < problem.lo[:, step])
     reasons = {
-        "minimum up or down times keep off": is_off & ~cannot_start,
+        "minimum up or down times keep off": is_off & ~cannot_start & ~cannot_stay,
         "start-up limits hold back": is_on & is_capped | is_off & cannot_start,
-        "ramp limits hold back": is_on & was_on & (ramps.rise[:, step] < np.inf),
+        "ramp limits hold back": (is_on | is_off & cannot_stay) & was_on & is_ramped,
         "stored energy limits": _is_storage(problem),
     }
     return (

@@ -25,7 +25,9 @@ from ...model.fleet.units import UNIT_TABLES, Unit
 from ...model.options import Options
 from ...model.results.dispatch import DispatchResult
 from ...solvers.horizon.countdown import Countdown
+from ..explain.violations import lacks_proof, without_proof
 from ..start import find_start
+from .impossible import none_found
 from .modelling.grid_model import GridModel
 from .result import with_commitment
 from .switched import all_switched_on, run_load_flow_at, switched_net
@@ -67,9 +69,8 @@ class _Moment:
                 warnings.simplefilter("ignore", DispatchWarning)
                 result = self._dispatch(net, options, True, reading=reading)
         except (InfeasibleError, ConvergenceError) as error:
-            return Dispatched(
-                error, 0.0, None, {}, (), [0] if isinstance(error, InfeasibleError) else []
-            )
+            is_proved = isinstance(error, InfeasibleError) and not lacks_proof(str(error))
+            return Dispatched(error, 0.0, None, {}, (), [0] if is_proved else [])
         p_mw = {unit.key: p for unit, p in zip(result._units, result.units["p_mw"], strict=True)}
         violated = [] if result.validation.ok else [0]
         return Dispatched((result, net), result.cost, result.lower_bound, {0: p_mw}, violated, ())
@@ -88,7 +89,10 @@ def commit_one_moment(
     turns = Turns(model, moment.dispatch, options, countdown)
     best, proof = turns.run()
     if isinstance(best.dispatched.result, DispatchError):
-        raise turns.errors(is_first=True).get(0, best.dispatched.result)
+        error, is_hard = best.dispatched.result, options.branch_limits == "hard"
+        if model.problem().is_open.any():
+            error = _among_others(error, is_hard and bool(best.plan.missed))
+        raise turns.errors(is_first=True).get(0, error)
     result, written = best.dispatched.result
     result = with_commitment(result, model.timetable, best.plan.on, proof, options, countdown)
     warn_about([*moment.workspace.findings[len(moment.reading.findings) :], *result.findings])
@@ -97,3 +101,10 @@ def commit_one_moment(
         changed = written if moment.workspace.has_controllers else (*UNIT_TABLES, "dcline")
         internals.adopt(net, written, set(changed))
     return result
+
+
+def _among_others(error: DispatchError, breaks_hard_limits: bool) -> DispatchError:
+    """The error of one commitment, which proves nothing about the others."""
+    if breaks_hard_limits and isinstance(error, InfeasibleError):
+        return InfeasibleError(without_proof(str(error)), error.amount_mw)
+    return ConvergenceError(none_found(str(error)))

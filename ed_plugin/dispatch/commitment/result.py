@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import Finding
+from ...grid.data.checks import is_slack
+from ...grid.loadflow.runpp import chosen
 from ...model.arrays import Bools
 from ...model.fleet.units import Unit
 from ...model.monitor import Monitor, Stage
@@ -22,9 +24,13 @@ from .timetable import Timetable
 
 # The columns that are NaN for a unit that is off. Any other figure is 0.
 _UNDEFINED = ("marginal_cost", "penalty_factor", "vm_pu")
+_UNLIMITED_STAND_IN = (
+    "is a slack and is switched off. enforce_q_lims does not limit a gen that stands in for it; "
+    "must_run=True would keep it on"
+)
 
 
-def commitment_warnings(timetable: Timetable, options: Options) -> Iterator[Finding]:
+def commitment_warnings(timetable: Timetable, on: Bools, options: Options) -> Iterator[Finding]:
     if options.certify:
         yield no_bound("the relaxation does not cover the choice of units that commit=True makes")
     for unit, rule in zip(timetable.units, timetable.rules, strict=True):
@@ -32,6 +38,12 @@ def commitment_warnings(timetable: Timetable, options: Options) -> Iterator[Find
             if (cap := getattr(rule, name)) < unit.min_p_mw * (1 - 1e-9) and not rule.must_run:
                 message = f"is {cap:g} MW, below min_p_mw, so the unit cannot {verb}"
                 yield Finding(message, unit.et, unit.element, name, "warning")
+    net = timetable.net
+    if options.losses == "ac" and chosen(net, options.pf_options or {}, "enforce_q_lims"):
+        slacks = {(et, i) for et in ("ext_grid", "gen") for i in net[et].index[is_slack(net, et)]}
+        for key, is_off in zip(timetable.keys, timetable.is_available & ~on, strict=True):
+            if key in slacks and is_off.any():
+                yield Finding(_UNLIMITED_STAND_IN, *key, severity="warning")
 
 
 def with_commitment(
@@ -78,7 +90,7 @@ def with_commitment(
         units=table,
         validation=replace(result.validation, units=_with_rows_for(units, result.validation.units)),
         stages=stages,
-        findings=(*commitment_warnings(timetable, options), *findings),
+        findings=(*commitment_warnings(timetable, on, options), *findings),
         _cause=without_proof(result._cause),
         options=options.for_the_record(),
         _units=tuple(

@@ -46,7 +46,7 @@ class Timetable:
     def __init__(
         self, net: Net, by_step: Sequence[Sequence[Unit]], past: Past, step_h: float
     ) -> None:
-        self.by_step, self.past, self.step_h = by_step, past, step_h
+        self.net, self.by_step, self.past, self.step_h = net, by_step, past, step_h
         firsts = {unit.key: unit for units in reversed(by_step) for unit in units}
         self.keys, self.units = list(firsts), list(firsts.values())
         self._place = {key: place for place, key in enumerate(self.keys)}
@@ -118,12 +118,29 @@ def initial_h(unit: Unit, rule: Commitment) -> float:
     return -math.inf if is_off else math.inf
 
 
+def on_or_off(net: Net, units: Sequence[Unit]) -> list[Unit]:
+    """The units with ranges that cover whatever a commitment could make of them."""
+    widened = []
+    for unit, rule in zip(units, commitments_of(net, units), strict=True):
+        if not rule.must_run:
+            unit = _reaching_zero(unit)
+        elif initial_h(unit, rule) < 0:  # No ramp limits a start.
+            unit = replace(unit, initial_p_mw=math.nan)
+        widened.append(unit)
+    return widened
+
+
 def loosened(unit: Unit) -> Unit:
     """The unit with every output from 0 on, as a stand-in for "on or off" in a first load flow."""
     if unit.min_p_mw <= 0 or unit.min_p_mw == unit.max_p_mw:
         return replace(unit, initial_p_mw=math.nan)
-    costs = (unit.costs[0]._replace(lo=0.0, hi=unit.max_p_mw, e=0.0),)
-    return replace(unit, min_p_mw=0.0, costs=costs, zones=(), initial_p_mw=math.nan)
+    return _reaching_zero(unit)
+
+
+def _reaching_zero(unit: Unit) -> Unit:
+    lo, hi = min(unit.min_p_mw, 0.0), max(unit.max_p_mw, 0.0)
+    costs = (unit.costs[0]._replace(lo=lo, hi=hi, e=0.0),)
+    return replace(unit, min_p_mw=lo, max_p_mw=hi, costs=costs, zones=(), initial_p_mw=math.nan)
 
 
 def _committed(

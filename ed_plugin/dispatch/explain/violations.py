@@ -50,6 +50,10 @@ def without_proof(cause: str) -> str:
     return cause.replace(_NONE_EXISTS, _NONE_FOUND)
 
 
+def lacks_proof(cause: str) -> bool:
+    return _NONE_FOUND in cause
+
+
 def lost_load(lost: Sequence[Violation]) -> str:
     total_mw, where = sum(one.value for one in lost), listing([f"{a} {b}" for a, b, *_ in lost])
     return (

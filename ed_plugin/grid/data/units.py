@@ -132,7 +132,9 @@ def _unit(et: str, row: _Row, costs: tuple[Piece, ...], findings: list[Finding])
             message = "is False for a slack, so the other units must hold it at its p_mw"
             findings.append(_warning(message, et, row.element, "controllable"))
         unit = Unit(et, row.element, row.name, 0, 0, costs, emissions=row.emissions)
-        return held_at(unit, row.p_mw * row.scaling)
+        # A scaling of 0 may last for only some steps of a schedule.
+        commitment = row.commitment if row.is_controllable else None
+        return replace(held_at(unit, row.p_mw * row.scaling), commitment=commitment)
     lo, hi = row.min_p_mw, row.max_p_mw
     if et == "ext_grid":
         lo, hi = -math.inf if math.isnan(lo) else lo, math.inf if math.isnan(hi) else hi

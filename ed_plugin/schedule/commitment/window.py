@@ -7,16 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...dispatch.commitment.impossible import none_found
 from ...dispatch.commitment.modelling.grid_model import GridModel
 from ...dispatch.commitment.result import commitment_warnings
 from ...dispatch.commitment.timetable import Past, Timetable
 from ...dispatch.commitment.trial import Dispatched
 from ...dispatch.commitment.turns import MORE_GRACE_S, Turns
 from ...dispatch.explain.violations import without_proof
-from ...errors import DispatchError
+from ...errors import ConvergenceError, DispatchError
 from ...grid.data.columns import Net
 from ...grid.data.profiles import Profiles
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Floats
 from ...model.fleet.units import Unit, signs
 from ...model.options import Options
 from ...runner.outcomes import Outcome, failure
@@ -27,11 +28,7 @@ from ..carry_over import State
 from ..planner import Planner
 from ..window import WindowPosition, follow_plan, packed_window
 from .stepper import CommittedStepper
-from .tables import packed_commitment
-
-_NONE_FOUND = (
-    "No commitment that serves this step was found, though one may exist. With the best one:"
-)
+from .tables import COST_COLUMNS, packed_commitment
 
 
 def commit_window(
@@ -82,31 +79,31 @@ def commit_window(
 
     on, errors = best.plan.on, turns.errors(position.is_first)
     outcomes = [
-        one if one.is_solved else failure(errors[step]) if step in errors else _not_found(one)
+        one if one.is_solved else failure(errors.get(step, ConvergenceError(none_found(one.cause))))
         for step, one in enumerate(best.dispatched.result[: position.kept])
     ]
     outcomes = [replace(one, cause=without_proof(one.cause)) for one in outcomes]
-    outcomes = _with_switching_costs(outcomes, model.timetable, on)
-    warned = [*commitment_warnings(model.timetable, options), *outcomes[0].findings]
+    commitment = packed_commitment(net, units, model.timetable, on, position.kept)
+    per_hour = np.sum([commitment[name] for name in COST_COLUMNS], axis=0) / state.step_h
+    outcomes = _with_switching_costs(outcomes, units, per_hour)
+    warned = [*commitment_warnings(model.timetable, on, options), *outcomes[0].findings]
     outcomes[0] = replace(outcomes[0], findings=warned)
+    if proof.lower_bound is not None:
+        # The search has not seen the stops of units that take no part in this window.
+        unseen = float(per_hour.sum()) - best.switching_cost
+        proof = proof._replace(lower_bound=proof.lower_bound + unseen)
     is_proved = position.is_first and position.is_last and stepper.sets_every_unit
     part = packed_window(outcomes, proof if is_proved else None, options.gap, len(net.bus))
-    return part | packed_commitment(net, units, model.timetable, on, position.kept)
-
-
-def _not_found(outcome: Outcome) -> Outcome:
-    """What one commitment cannot do, another might."""
-    return replace(outcome, status="failed", cause=f"{_NONE_FOUND} {outcome.cause}")
+    return part | commitment
 
 
 def _with_switching_costs(
-    outcomes: Sequence[Outcome], timetable: Timetable, on: Bools
+    outcomes: Sequence[Outcome], units: Sequence[Unit], per_hour: Floats
 ) -> list[Outcome]:
     """An outcome's costs are per hour, so those of a start are spread over its step."""
-    starts, stops, _ = timetable.changes(on)
     priced = []
-    for outcome, costs in zip(outcomes, ((starts + stops) / timetable.step_h).T, strict=False):
-        more = {timetable.keys[i]: costs[i] for i in np.flatnonzero(costs).tolist()}
+    for outcome, costs in zip(outcomes, per_hour, strict=True):
+        more = {units[i].key: costs[i] for i in np.flatnonzero(costs).tolist()}
         more = more if outcome.is_solved else {}
         unit_costs = {key: outcome.unit_costs.get(key, 0.0) + cost for key, cost in more.items()}
         priced.append(
