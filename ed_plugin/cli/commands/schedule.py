@@ -48,12 +48,14 @@ def schedule(
     with compiling_ahead():
         grid, profiles = open_with_profiles(terminal, inputs, series)
         terminal.doing("Scheduling")
+        from ...grid.data.rules.commitment import commitments_by_row
+        from ...model.fleet.units import UNIT_TABLES
         from ...schedule.run import run_schedule
 
         options = grid.keywords(losses, options) | horizon.keywords()
         # The status line shows the progress, so the schedule needs no bar of its own.
         result = run_schedule(grid.net, profiles, step_h=series.step_h, progress=False, **options)
-    if not solver.commit and any(unit.commitment for unit in result._units):
+    if not solver.commit and any(any(commitments_by_row(grid.net, et)) for et in UNIT_TABLES):
         terminal.note("No unit was switched off. Add --commit to use their commitment data.")
     _deliver(terminal, terminal.as_told(result), grid.name, outputs)
     statuses = set(result.steps["status"])
