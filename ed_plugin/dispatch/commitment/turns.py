@@ -147,8 +147,6 @@ class Turns(Generic[Result]):
     def _lower_bound(self) -> float | None:
         """Free voltages may make a dispatch cheaper than any model at fixed ones."""
         bound = min(self._proposals.bound, self._proposals.cuts.least)
-        if self._best is not None and not self._best.troubled:
-            bound = min(bound, self._best.cost)
         return bound if math.isfinite(bound) and self._options.voltage == "fixed" else None
 
     def _is_in_trouble(self) -> bool:
