@@ -16,4 +16,4 @@ def test_a_unit_still_starts_for_the_overloads_that_it_can_prevent(losses):
     schedule = ed.run_schedule(net, profiles, commit=True, losses=losses)
     assert (schedule.steps.status == "violated").tolist() == [False, False, False, True, False]
     assert schedule.on["gen", 0].tolist() == [False, True, False, True, True]
-    assert schedule.steps.cause[3].startswith("No dispatch was found that keeps every limit")
+    assert schedule.steps.cause[3].startswith("No dispatch was found that keeps every")

@@ -106,7 +106,7 @@ def replay(net, result, tolerance_mw=1e-4, dc=False, **pf_options):
         pp.runpp(fresh, **{"numba": False, **pf_options})
     outputs = [fresh[f"res_{u.et}"].at[u.element, "p_mw"] for u in result.units.itertuples()]
     outputs = [
-        0.0 if u.held_by == "off" and p != p else p
+        0.0 if p != p and not getattr(u, "on", True) else p
         for u, p in zip(result.units.itertuples(), outputs, strict=True)
     ]
     assert outputs == pytest.approx(result.units.p_mw.tolist(), abs=tolerance_mw)

@@ -25,10 +25,12 @@ def held_by(unit: Unit, p: float, price: float, scale: Scale, otherwise: str) ->
     if corner := _corner_at(unit, p, tolerance):
         return corner
     slope = unit.sign * marginal_cost(unit, p, tolerance)
-    if abs(slope - price) <= 0.01 * abs(price) + 1e-5 * scale.price:
-        return "price"
-    # A slack meets its corner only as closely as the load flow converges.
-    return _corner_at(unit, p, 100 * tolerance) or otherwise
+    # A slack meets its corner only as closely as the load flow converges, and so does an interior
+    # point whose price is near the corner's slope.
+    near, apart = _corner_at(unit, p, 100 * tolerance), abs(slope - price)
+    if near and apart > 1e-6 * scale.price:
+        return near
+    return "price" if apart <= 0.01 * abs(price) + 1e-5 * scale.price else otherwise
 
 
 def _corner_at(unit: Unit, p: float, tolerance: float) -> str | None:
