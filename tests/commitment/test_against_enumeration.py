@@ -63,6 +63,7 @@ def test_the_stages_for_large_fleets_keep_every_rule_and_a_valid_bound(seed, mon
     fleet = commitments.random_fleet(seed, count=6, steps=10)
     fleet.load = np.minimum(fleet.load, 0.55 * sum(unit["hi"] for unit in fleet.units))
     fleet.line_mw = None
+    fleet.in_service[:, :-3] = True  # Each outage costs whole load flows.
     least = schedule_of(fleet)
     assert least.status == "optimal"
     for name, value in {
