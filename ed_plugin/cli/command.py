@@ -67,7 +67,10 @@ def error_record(error: DispatchError) -> dict[str, Any]:
 
 
 def _parameters(of: Any) -> list[inspect.Parameter]:
-    hints = get_type_hints(of, include_extras=True)
+    if isinstance(of, type):
+        hints = get_type_hints(of, include_extras=True)
+    else:  # On Python 3.10, the above would wrap a flag whose default is None in an Optional.
+        hints = inspect.get_annotations(of, eval_str=True)
     return [
         parameter.replace(annotation=hints[name], kind=parameter.KEYWORD_ONLY)
         for name, parameter in inspect.signature(of).parameters.items()
