@@ -42,9 +42,9 @@ class SectionedCommand(TyperCommand):
         return [*(argument.metavar for argument in self._of_kind(ctx, "argument")), "[OPTIONS]"]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections = {
-            "Arguments": [(one.metavar, one.help) for one in self._of_kind(ctx, "argument")]
-        }
+        # An old Typer on a new Click loses the arguments' help.
+        arguments = [(one.metavar, one.help or "") for one in self._of_kind(ctx, "argument")]
+        sections = {"Arguments": arguments}
         for option in self._of_kind(ctx, "option"):
             if record := option.get_help_record(ctx):
                 title = getattr(option, "rich_help_panel", None) or "Other options"
