@@ -47,5 +47,5 @@ def derive_loss_coefficients(
     b = np.zeros((len(p), len(p))) if model.is_linear else model.curvature / 2
     slopes = 1 - model.matrix[0]
     formula = LossCoefficients(b, slopes - 2 * b @ p, float(loss_mw - slopes @ p + p @ b @ p))
-    keys = [(unit.et, unit.element) for unit in workspace.units]
+    keys = [unit.key for unit in workspace.units]
     return DerivedLosses(keys, *formula.by_injection(signs(workspace.units)))

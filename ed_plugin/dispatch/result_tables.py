@@ -124,7 +124,7 @@ def build_validation(
         unserved_mw=measured.unserved_mw,
         units=pd.DataFrame(
             {
-                **_identities(units),
+                **unit_identities(units),
                 "p_mw": measured.p_mw,
                 "cost": costs,
                 **unit_columns,
@@ -153,7 +153,8 @@ def _frame(row_type: Any, rows: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _identities(units: Sequence[Unit]) -> dict[str, np.ndarray]:
+def unit_identities(units: Sequence[Unit]) -> dict[str, np.ndarray]:
+    """The columns that say which unit a row is about."""
     return {
         "et": np.array([unit.et for unit in units], object),
         "element": np.array([unit.element for unit in units], np.int64),
@@ -192,4 +193,4 @@ def _unit_table(found: ValidatedDispatch) -> pd.DataFrame:
             outputs[name].to_numpy(copy=True) if name in outputs else np.zeros(len(p_mw))
         )
     columns |= _emissions(units, p_mw)
-    return pd.DataFrame({**_identities(units), **columns, **pricing.unit_columns}, copy=False)
+    return pd.DataFrame({**unit_identities(units), **columns, **pricing.unit_columns}, copy=False)

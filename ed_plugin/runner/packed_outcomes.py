@@ -76,13 +76,17 @@ def units_in(parts: Iterable[Part]) -> list[Key]:
     return [(et, element) for et, element in map(json.loads, texts)]
 
 
+def by_units(part: Part, values: np.ndarray, units: Sequence[Key]) -> np.ndarray:
+    """Values by the part's own units, with a column for each of `units`; 0 for one it lacks."""
+    place = {key: i for i, key in enumerate(units_in([part]))}
+    return np.pad(values, ((0, 0), (0, 1)))[:, [place.get(key, -1) for key in units]]
+
+
 def unit_outputs(parts: Sequence[Part], units: Sequence[Key], name: str = "p_mw") -> Floats:
     """A row for each dispatch and a column for each of `units`; NaN where there is no dispatch."""
-    blocks = []
-    for part in parts:
-        place = {key: i for i, key in enumerate(units_in([part]))}
-        padded = np.pad(np.nan_to_num(part.get(name, 0 * part["p_mw"])), ((0, 0), (0, 1)))
-        blocks.append(padded[:, [place.get(key, -1) for key in units]])
+    blocks = [
+        by_units(part, np.nan_to_num(part.get(name, 0 * part["p_mw"])), units) for part in parts
+    ]
     return np.where(np.isin(stacked(parts, "status"), UNSOLVED)[:, None], np.nan, np.vstack(blocks))
 
 

@@ -169,6 +169,6 @@ def run_trials(
         raise InputError("a unit table needs demand_mw")
     chosen = study_options({"losses": losses} | options, run_trials)
     solve = partial(dispatch_table, table, demand_mw, loss_coefficients=loss_coefficients)
-    names = {(unit.et, unit.element): unit.name for unit in units_from_table(table)}
+    names = {unit.key: unit.name for unit in units_from_table(table)}
     inputs = (table, demand_mw, loss_coefficients)
     return repeat(solve, inputs, lambda key: names[key], seeds, chosen, runner)

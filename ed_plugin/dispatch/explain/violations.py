@@ -104,7 +104,7 @@ def in_words(
     broken: Sequence[Violation], units: Sequence[Unit], kinds: Sequence[ConstraintKind] = ()
 ) -> str:
     """The violations in words, the relatively worst first. `kinds` may have their own words."""
-    names = {(unit.et, unit.element): unit.name for unit in reversed(units)}
+    names = {unit.key: unit.name for unit in reversed(units)}
     ranked = sorted(broken, key=lambda one: -abs(one.value - one.limit) / max(abs(one.limit), 1e-9))
 
     def words(one: Violation) -> str:

@@ -76,7 +76,7 @@ def _present_outputs(workspace: Workspace) -> tuple[dict[Key, float], list[Findi
     else:
         workspace.run_dc_load_flow()
         p, findings = workspace.outputs(), [Finding(_LOSSLESS_START, severity="warning")]
-    keys = [(unit.et, unit.element) for unit in workspace.units]
+    keys = [unit.key for unit in workspace.units]
     return dict(zip(keys, (signs(workspace.units) * p).tolist(), strict=True)), findings
 
 
@@ -85,7 +85,7 @@ def _with_changes(
 ) -> DispatchResult:
     """A load that is shed was at its whole demand."""
     units = result.units.copy()
-    before = np.array([present_mw.get((u.et, u.element), u.max_p_mw) for u in result._units])
+    before = np.array([present_mw.get(u.key, u.max_p_mw) for u in result._units])
     change = units["p_mw"].to_numpy() - before
     change[np.abs(change) <= round_off_mw] = 0.0
     place = units.columns.get_loc("p_mw")

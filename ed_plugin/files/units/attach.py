@@ -151,7 +151,7 @@ def _replace_valve_points(net: Net, units: Sequence[Unit]) -> None:
     had_ripple = set(zip(rippled["et"], rippled["element"], strict=True))
     for unit in units:
         cost = unit.costs[0]
-        if cost.rippled or (unit.et, unit.element) in had_ripple:
+        if cost.rippled or unit.key in had_ripple:
             create_valve_point_cost(net, unit.element, unit.et, cost.e, cost.f)
 
 

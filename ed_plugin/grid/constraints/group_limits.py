@@ -25,7 +25,7 @@ class GroupLimits(SumLimits):
 
     def __init__(self, grid: SolvedGrid) -> None:
         super().__init__(grid)
-        place_of = {(unit.et, unit.element): i for i, unit in enumerate(grid.units)}
+        place_of = {unit.key: i for i, unit in enumerate(grid.units)}
         # A row for each group. The columns are the units' injections, or the rows of a table.
         self._by_injection = np.zeros((len(self.members), len(grid.units)))
         self._by_fixed_row: dict[str, Floats] = {}

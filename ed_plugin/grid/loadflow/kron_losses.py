@@ -20,7 +20,7 @@ def formula_for(net: Net, units: Sequence[Unit], slacks: Slacks) -> LossCoeffici
         labels = listing([units[i].label for i in slacks.units])
         raise InputError(f'losses="kron" needs a net with one slack, not {labels}; use "ac"')
     keys, (b, b0, b00) = read_loss_coefficients(net)
-    place = {(unit.et, unit.element): i for i, unit in enumerate(units)}
+    place = {unit.key: i for i, unit in enumerate(units)}
     pick, fixed = np.zeros((len(keys), len(units))), np.zeros(len(keys))
     for k, (et, element) in enumerate(keys):
         if (i := place.get((et, element))) is not None:

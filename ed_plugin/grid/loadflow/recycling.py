@@ -116,6 +116,6 @@ class RecyclingWorkspace(Workspace):
         if not all(kind.supports_recycling for kind in self.kinds):
             return False
         if self.options.losses == "kron":  # It takes other elements' outputs from the tables.
-            units = {(unit.et, unit.element) for unit in self.units}
+            units = {unit.key for unit in self.units}
             return units.issuperset(stored_format.read_loss_coefficients(net)[0])
         return not self.is_ac or self.advice is None

@@ -99,7 +99,7 @@ class OpfModel:
                 columns[et, column] = numbers(net[et], column)
             columns[et, column][row] = value
 
-        shed = {(unit.et, unit.element) for unit in self._workspace.units if unit.is_sheddable}
+        shed = {unit.key for unit in self._workspace.units if unit.is_sheddable}
         for source, q_mvar in zip(self._sources, state.controls[self._first_q :], strict=False):
             if (source.et, source.element) in shed:  # Its Q has been written with its P.
                 continue

@@ -74,7 +74,7 @@ def with_emission_costs(
     if not eur_per_t:
         return list(units)
     present_mw = present_mw or {}
-    return [_priced(unit, eur_per_t, present_mw.get((unit.et, unit.element))) for unit in units]
+    return [_priced(unit, eur_per_t, present_mw.get(unit.key)) for unit in units]
 
 
 def _priced(unit: Unit, eur_per_t: float, present_mw: float | None) -> Unit:

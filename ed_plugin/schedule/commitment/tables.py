@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...dispatch.commitment.timetable import Timetable
+from ...dispatch.result_tables import unit_identities
 from ...errors import Finding
 from ...grid.data.columns import Net, numbers
 from ...model.arrays import Bools, Floats
 from ...model.fleet.units import Unit
-from ...runner.packed_outcomes import Part, stacked, unit_outputs, units_in
+from ...runner.packed_outcomes import Part, by_units, stacked, unit_outputs
 from ..carry_over import State
 
 COST_COLUMNS = ("start_up_cost", "shut_down_cost")
@@ -51,12 +52,8 @@ def states(parts: Sequence[Part], units: Sequence[Unit]) -> Bools:
     """By step and unit. Without a commitment, a unit is on wherever it has an output."""
     if "on" in parts[0]:
         return stacked(parts, "on")
-    blocks = []
-    for part in parts:
-        place = {key: i for i, key in enumerate(units_in([part]))}
-        has_output = np.pad(~np.isnan(part["p_mw"]), ((0, 0), (0, 1)))
-        blocks.append(has_output[:, [place.get(unit.key, -1) for unit in units]])
-    return np.vstack(blocks)
+    keys = [unit.key for unit in units]
+    return np.vstack([by_units(part, ~np.isnan(part["p_mw"]), keys) for part in parts])
 
 
 def event_tables(
@@ -72,12 +69,7 @@ def event_tables(
         ((on > 0) & (before_h < 0), (on == 0) & (before_h > 0)), costs, strict=True
     ):
         steps, places = np.nonzero(is_event)
-        own = [units[i] for i in places.tolist()]
-        columns = {
-            "et": np.array([unit.et for unit in own], object),
-            "element": np.array([unit.element for unit in own], np.int64),
-            "name": np.array([unit.name for unit in own], object),
-        }
+        columns = unit_identities([units[i] for i in places.tolist()])
         figures = {"after_h": np.abs(before_h[is_event]), "cost": cost[is_event]}
         tables.append(pd.DataFrame(columns | figures, index[steps]))
     return tables[0], tables[1]

@@ -110,4 +110,4 @@ class Reserves(ConstraintKind):
         """A requirement that lists no unit is for all."""
         net = self.grid.net
         listed = {(et, net[et].index[row]) for et, row, _ in members}
-        return np.array([not listed or (u.et, u.element) in listed for u in self.grid.units])
+        return np.array([not listed or u.key in listed for u in self.grid.units])

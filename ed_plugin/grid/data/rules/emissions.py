@@ -47,7 +47,7 @@ def emissions_by_row(net: Net, et: str) -> list[Emissions | None]:
 
 
 def emission_findings(net: Net, units: Sequence[Unit], options: Options) -> Iterator[Finding]:
-    dispatched, has_data = {(unit.et, unit.element) for unit in units}, False
+    dispatched, has_data = {unit.key for unit in units}, False
     for et in UNIT_TABLES:
         yield from text_findings(net, et, EMISSION_COLUMNS.values())
         if not any(by_row := emissions_by_row(net, et)):

@@ -85,7 +85,7 @@ def _unit_outage(grid: SolvedGrid, et: str, element: int) -> Outage:
     """The loss of a gen or sgen, at its present reactive power if that is fixed."""
     net, row = grid.net, grid.net[et].index.get_loc(element)
     bus = int(_positions(grid, et)[row])
-    unit = next((i for i, u in enumerate(grid.units) if (u.et, u.element) == (et, element)), -1)
+    unit = next((i for i, u in enumerate(grid.units) if u.key == (et, element)), -1)
     spread = _imbalance_spread(grid, lost_gen=row if et == "gen" else -1)
     if et == "gen":
         return Outage(bus=bus, unit=unit, frees_voltage=_holders(grid, bus) == 1, spread=spread)
